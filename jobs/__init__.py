@@ -1,0 +1,1 @@
+"""Data: a study for each paper, and example cluster profiles."""

@@ -1,0 +1,1 @@
+"""Published epidemic-economy models, one package per paper."""

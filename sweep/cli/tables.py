@@ -1,0 +1,51 @@
+"""Tables on standard output and messages on standard error."""
+
+from __future__ import annotations
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+
+from sweep_analysis.spreadsheet import as_text
+
+csv_option = click.option(
+    "--csv", "as_csv", is_flag=True, help="Print CSV at full precision instead of a table."
+)
+
+
+def say(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool = False) -> None:
+    plain = ([cell.item() if hasattr(cell, "item") else cell for cell in row] for row in rows)
+    if as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in plain)
+        return
+
+    from tabulate import tabulate
+
+    body = list(plain)
+    alignment = [
+        "left" if all(isinstance(cell, str) for cell in column) else "right"
+        for column in zip(*body, strict=True)
+    ]
+    cells = [[format_cell(cell) for cell in row] for row in body]
+    titles = [printable(title) for title in header]
+    click.echo(tabulate(cells, titles, disable_numparse=True, colalign=alignment or None))
+
+
+def format_cell(cell: Any) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell))

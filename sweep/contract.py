@@ -1,0 +1,137 @@
+"""What a model may declare about itself. Any function is a model; all of this is optional."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from sweep.errors import InputError
+
+Scalar = bool | int | float | str
+Labels = Collection[Any] | Callable[..., Collection[Any]]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Describes a parameter: `rate: Annotated[float, Parameter("tax rate", minimum=0)] = 0.2`.
+
+    `minimum` and `maximum` are inclusive; `above` and `below` are not. `fitted` names the
+    published result that the default was fitted to.
+    """
+
+    description: str = ""
+    _: KW_ONLY
+    units: str = ""
+    minimum: float | None = None
+    maximum: float | None = None
+    above: float | None = None
+    below: float | None = None
+    fitted: str = ""
+
+
+@dataclass(frozen=True)
+class Output:
+    """Describes an output.
+
+    `dims` maps each extra dimension to its labels, or to a function that takes parameters by name
+    and returns them. An output `on_request` is stored only if the study's `outputs` lists it.
+    """
+
+    description: str = ""
+    _: KW_ONLY
+    units: str = ""
+    dims: Mapping[str, Labels] = field(default_factory=dict)
+    on_request: bool = False
+
+
+@dataclass(eq=False)
+class Model:
+    """A function with its declarations; `model` explains them."""
+
+    function: Callable[..., Any]
+    is_batch: bool = False
+    parameters: Callable[..., Any] | None = None
+    outputs: Mapping[str, Output] | None = None
+    cost: float | None = None
+    setup: Callable[..., Any] | None = None
+    warm_start: bool = False
+    block_points: int | None = None
+    releases_gil: bool = False
+
+    def __post_init__(self) -> None:
+        functools.update_wrapper(self, self.function, updated=())
+
+    def __call__(self, *args: Any, **values: Any) -> Any:
+        """Solve directly, with defaults, set-up and a cold start supplied as in a sweep."""
+        from sweep.model_code.calling import call_directly
+
+        return call_directly(self, args, values)
+
+    @property
+    def takes_wanted(self) -> bool:
+        return self.outputs is not None and "wanted" in inspect.signature(self.function).parameters
+
+
+def as_model(function: Callable[..., Any]) -> Model:
+    return function if isinstance(function, Model) else Model(function)
+
+
+def batch(function: Callable[..., Any]) -> Model:
+    """Mark a model that solves many points at once.
+
+    Each parameter arrives as a 1-D array, and each output has the points along its first axis.
+    A point's result must not depend on which other points share the call.
+    """
+    return dataclasses.replace(as_model(function), is_batch=True)
+
+
+def model(
+    *,
+    parameters: Callable[..., Any] | None = None,
+    outputs: Mapping[str, Output] | None = None,
+    cost: float | None = None,
+    setup: Callable[..., Any] | None = None,
+    warm_start: bool = False,
+    block_points: int | None = None,
+    releases_gil: bool = False,
+) -> Callable[[Callable[..., Any]], Model]:
+    """Declare more about a model than its signature says.
+
+    parameters: a dataclass or NamedTuple whose fields are the parameters, for a function that
+        takes them as `**values`.
+    outputs: every output. A function with an argument `wanted` then receives the set of names
+        to be stored, and may leave out the rest.
+    cost: CPU seconds per point, which sizes blocks. Without it a short sample is timed.
+    setup: a costly function of some of the parameters, taken by name. It runs once per process
+        for each of their values; the model receives its result as `setup` and must not alter it.
+    warm_start: the model receives a dict `warm`, in which to leave guesses for later points.
+        It is empty at the start of a block, for each new set-up, and after a failed point.
+    block_points: the most points in a block, in place of a size derived from `cost`.
+    releases_gil: the work is in thread-safe `nogil` code, so a local run can use threads.
+    """
+    if cost is not None and not 0 < cost < float("inf"):
+        raise InputError(f"sweep.model: cost is {cost}; give the CPU seconds per point, above 0.")
+    if block_points is not None and block_points < 1:
+        raise InputError(f"sweep.model: block_points is {block_points}; give 1 or more.")
+    if outputs is not None and not (
+        isinstance(outputs, Mapping) and all(isinstance(o, Output) for o in outputs.values())
+    ):
+        raise InputError("sweep.model: outputs must map each name to a sweep.Output.")
+
+    def declare(function: Callable[..., Any]) -> Model:
+        return dataclasses.replace(
+            as_model(function),
+            parameters=parameters,
+            outputs=outputs,
+            cost=cost,
+            setup=setup,
+            warm_start=warm_start,
+            block_points=block_points,
+            releases_gil=releases_gil,
+        )
+
+    return declare

@@ -1,0 +1,1 @@
+"""Finding, loading, inspecting and fingerprinting a model's code."""

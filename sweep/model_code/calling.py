@@ -1,0 +1,83 @@
+"""Supplies what a model asked for besides its parameters: set-up, warm start, wanted outputs."""
+
+from __future__ import annotations
+
+import inspect
+import threading
+from collections import OrderedDict
+from collections.abc import Collection, Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sweep.contract import Model
+from sweep.model_code.signature import read_signature, slots_of, takes_any_keyword
+
+# Bounds memory when a set-up depends on a parameter with thousands of values.
+SETUPS_KEPT = 16
+
+_setups: WeakKeyDictionary[Model, OrderedDict[tuple[Any, ...], Any]] = WeakKeyDictionary()
+_setup_lock = threading.RLock()
+
+
+def setup_names(model: Model) -> list[str]:
+    return list(read_signature(model.setup)) if model.setup else []
+
+
+def cached_setup(model: Model, values: Mapping[str, Any]) -> Any:
+    assert model.setup is not None
+    key = tuple((name, type(value), value) for name, value in sorted(values.items()))
+    with _setup_lock:
+        kept = _setups.setdefault(model, OrderedDict())
+        if key not in kept:
+            kept[key] = model.setup(**values)
+            if len(kept) > SETUPS_KEPT:
+                kept.popitem(last=False)
+        kept.move_to_end(key)
+        return kept[key]
+
+
+def supplied_arguments(
+    model: Model, setup_values: Mapping[str, Any], wanted: Collection[str]
+) -> dict[str, Any]:
+    supplied: dict[str, Any] = {}
+    if model.setup:
+        supplied["setup"] = cached_setup(model, setup_values)
+    if model.warm_start:
+        supplied["warm"] = {}
+    if model.takes_wanted:
+        supplied["wanted"] = frozenset(wanted)
+    return supplied
+
+
+def setup_only_names(model: Model) -> set[str]:
+    """Parameters of the set-up that the model's function does not take."""
+    if takes_any_keyword(model.function):
+        return set()
+    return set(setup_names(model)) - set(read_signature(model.function))
+
+
+def call_directly(model: Model, args: tuple[Any, ...], values: dict[str, Any]) -> Any:
+    slots = slots_of(model)
+    positional = inspect.signature(model.function).bind_partial(*args).arguments
+    given = {name: slot.default for name, slot in slots.items() if slot.has_scalar_default}
+    given |= positional | values
+    overrides = {
+        name: given.pop(name) for name in ("warm", "wanted") if name in given and name not in slots
+    }
+    setup_values = {}
+    for name in given.keys() & setup_names(model):
+        distinct = np.unique(given[name])
+        if distinct.size != 1:
+            raise ValueError(f"The set-up depends on {name}, so one call takes one value of it.")
+        setup_values[name] = distinct.item()
+    usual = [name for name, output in (model.outputs or {}).items() if not output.on_request]
+    supplied = supplied_arguments(model, setup_values, usual) | overrides
+    if model.is_batch:
+        kinds = {name: float for name, slot in slots.items() if slot.kind is float}
+        columns = [np.array(value, kinds.get(name), ndmin=1) for name, value in given.items()]
+        given = dict(zip(given, map(np.array, np.broadcast_arrays(*columns)), strict=True))
+    for name in setup_only_names(model):
+        given.pop(name, None)
+    return model.function(**given, **supplied)

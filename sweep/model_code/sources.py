@@ -1,0 +1,98 @@
+"""The source files that a piece of code depends on, found by following its imports."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.machinery import PathFinder
+from pathlib import Path
+
+_ENGINE = {"sweep", "sweep_analysis"}
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+
+
+def is_library(path: Path) -> bool:
+    return bool(_LIBRARY_FOLDERS & set(path.parts)) or path.is_relative_to(
+        sysconfig.get_path("stdlib")
+    )
+
+
+def digest(parts: Mapping[str, str]) -> str:
+    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:32]
+
+
+def source_digests(module: str, path: Path, search: Sequence[str] = ()) -> dict[str, str]:
+    """A digest for `module`, and for all that it imports from its package or outside libraries.
+
+    Imports are read, not run, so those inside functions count too.
+    """
+    own_package = module.partition(".")[0]
+    folders = [*search, *sys.path]
+    found: dict[str, str] = {}
+    waiting = [(module, path)]
+    tried = {module}
+    while waiting:
+        name, file = waiting.pop()
+        content = file.read_bytes()
+        is_source = file.suffix == ".py"
+        # Line endings change in a checkout on another system; the code does not.
+        content = content.replace(b"\r\n", b"\n") if is_source else content
+        found[name] = hashlib.sha256(content).hexdigest()[:32]
+        package = name if file.stem == "__init__" else name.rpartition(".")[0]
+        for imported in _imports(content, package) if is_source else ():
+            top = imported.partition(".")[0]
+            if imported in tried or top in _ENGINE:
+                continue
+            tried.add(imported)
+            origin, _ = locate(imported, folders)
+            if origin and (top == own_package or not is_library(origin)):
+                waiting.append((imported, origin))
+    return found
+
+
+def locate(name: str, folders: Sequence[str]) -> tuple[Path | None, list[str]]:
+    """A module's file and, for a package, its folders, without running any of its code."""
+    parent, _, child = name.rpartition(".")
+    if parent:
+        spec = PathFinder.find_spec(child, locate(parent, folders)[1])
+    elif name in sys.builtin_module_names:
+        return None, []
+    else:
+        spec = PathFinder.find_spec(name, list(folders))
+        # Editable installs have finders of their own.
+        for finder in sys.meta_path:
+            if spec is None and "editable" in repr(finder).lower():
+                spec = finder.find_spec(name, None)
+    if spec is None:
+        return None, []
+    file = Path(spec.origin) if spec.origin and Path(spec.origin).is_file() else None
+    return file, list(spec.submodule_search_locations or [])
+
+
+@functools.lru_cache(maxsize=512)
+def _imports(content: bytes, package: str) -> list[str]:
+    try:
+        tree = ast.parse(content)
+    except SyntaxError:
+        return []  # loading the module reports it
+    names = [package, *(name for node in ast.walk(tree) for name in _imported_by(node, package))]
+    parts = [name.split(".") for name in names if name]
+    return sorted({".".join(each[: end + 1]) for each in parts for end in range(len(each))})
+
+
+def _imported_by(node: ast.AST, package: str) -> Iterator[str]:
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        anchor = package.rsplit(".", node.level - 1)[0] if node.level else ""
+        base = ".".join(filter(None, [anchor, node.module]))
+        yield from (f"{base}.{alias.name}".lstrip(".") for alias in node.names)
+    elif isinstance(node, ast.Call) and node.args:
+        called = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        target = getattr(node.args[0], "value", None)
+        if called in ("import_module", "__import__") and isinstance(target, str):
+            yield target.lstrip(".")
