@@ -1,0 +1,5 @@
+"""Figures fit for a paper."""
+
+from sweep_analysis.figures_style import figure
+
+__all__ = ["figure"]
