@@ -1,0 +1,263 @@
+"""Conditions such as `deaths < 0.1 and scenario == 'late'`, evaluated on arrays without `eval`."""
+
+import ast
+import operator
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep_analysis.errors import InputError, suggest
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 100
+
+_TOKEN = re.compile(
+    r"""(?P<text>'[^']*'|"[^"]*")
+      | (?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>[^\W\d]\w*)(?:\s*\[(?P<label>'[^']*'|"[^"]*"|[^\[\]'"]+)\])?
+      | (?P<symbol>\*\*|//|[<>=!]=|[-+*/%<>()])
+      | (?P<other>\S)""",
+    re.VERBOSE,
+)
+_HINTS = {
+    "=": "Compare with ==.",
+    "&": "Join conditions with and.",
+    "|": "Join conditions with or.",
+    "!": "Negate with not.",
+    "~": "Negate with not.",
+    "^": "Write a power as **.",
+    ",": "Write decimals with a point.",
+    "'": "A quote is not closed.",
+    '"': "A quote is not closed.",
+}
+_GRAMMAR = "Use names, numbers, quoted text, comparisons, arithmetic, and, or and not."
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # IEEE arithmetic says that NaN**0 and 1**NaN are 1.
+    return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))
+
+
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: _power,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_STRUCTURE = (ast.BoolOp, ast.UnaryOp, ast.BinOp, ast.Compare, ast.Name, ast.Load)
+_OPERATORS = (ast.And, ast.Or, ast.Not, ast.UAdd, ast.USub, *_ARITHMETIC, *_COMPARISONS)
+
+
+class _Truth(NamedTuple):
+    """Three-valued logic: a comparison with NaN neither holds nor fails."""
+
+    holds: Any
+    fails: Any
+
+    def negated(self) -> "_Truth":
+        return _Truth(self.fails, self.holds)
+
+    def both(self, other: "_Truth") -> "_Truth":
+        return _Truth(self.holds & other.holds, self.fails | other.fails)
+
+    def either(self, other: "_Truth") -> "_Truth":
+        return _Truth(self.holds | other.holds, self.fails & other.fails)
+
+
+class Expression:
+    """A condition over named values, of at most 10,000 characters and 100 levels of nesting.
+
+    `names` holds the names that it reads; `gain[old]` and `gain['old']` are both "gain[old]".
+    Arithmetic is done in float64. A comparison with NaN is unknown, and so is its negation.
+    """
+
+    def __init__(self, text: str) -> None:
+        if not isinstance(text, str):
+            raise InputError(f'A condition is text such as "x < 1", not {type(text).__name__}.')
+        self.text = text
+        if len(text) > MAX_LENGTH:
+            raise self._error(f"longer than the limit of {MAX_LENGTH:,} characters.")
+        # Python parses only the structure. Operands reach it as placeholders, so that a name may
+        # be one of its keywords (`yield`, `lambda`) and a label may be any text (`gain[65+]`).
+        self._names: dict[str, str] = {}
+        self._literals: dict[str, Any] = {}
+        self._tree = self._parse(" ".join(map(self._translate, _TOKEN.finditer(text))))
+        self.names = frozenset(self._names.values())
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"
+
+    def evaluate(self, values: Mapping[str, Any]) -> NDArray[np.bool_]:
+        """Where the condition holds, in the broadcast shape of the values that it reads."""
+        operands = dict(self._literals)
+        for placeholder, name in self._names.items():
+            if name not in values:
+                hint = suggest(name, values)
+                raise self._error(f"{name} is not a known name (text needs quotes). {hint}")
+            operands[placeholder] = _as_operand(values[name])
+        with np.errstate(all="ignore"):
+            return np.asarray(self._condition(self._tree, operands).holds, dtype=bool)
+
+    def _error(self, problem: str) -> InputError:
+        shown = " ".join(self.text.split())
+        shown = shown if len(shown) <= 80 else f"{shown[:77]}..."
+        return InputError(f'"{shown}": {problem}')
+
+    def _translate(self, token: re.Match[str]) -> str:
+        placeholder = f"_{token.start()}"
+        if other := token["other"]:
+            raise self._error(f"cannot read {other!r}. {_HINTS.get(other, _GRAMMAR)}")
+        if token["symbol"] or token[0] in ("and", "or", "not"):
+            return token[0]
+        if token["text"]:
+            self._literals[placeholder] = token[0][1:-1]
+        elif token["number"]:
+            self._literals[placeholder] = self._read_number(token[0])
+        elif token[0].lower() in ("true", "false"):
+            self._literals[placeholder] = token[0].lower() == "true"
+        elif token["label"]:
+            self._names[placeholder] = f"{token['name']}[{unquote(token['label'])}]"
+        else:
+            self._names[placeholder] = token["name"]
+        return placeholder
+
+    def _read_number(self, digits: str) -> int | float:
+        try:
+            number = float(digits)
+            # Whole numbers stay exact for comparison with int64 values such as seeds.
+            return int(digits) if digits.replace("_", "").isdigit() and number < 2**63 else number
+        except ValueError:
+            raise self._error(f"{digits} is not a number.") from None
+
+    def _parse(self, source: str) -> ast.expr:
+        too_deep = self._error(f"nested deeper than the limit of {MAX_DEPTH} levels.")
+        depth = 0
+        for character in source:
+            depth += (character == "(") - (character == ")")
+            if depth > MAX_DEPTH:
+                raise too_deep
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(source, mode="eval").body
+        except SyntaxError:
+            raise self._error(f"not a complete condition. {_GRAMMAR}") from None
+        except (RecursionError, MemoryError):
+            raise too_deep from None
+        level: list[ast.AST] = [tree]
+        for _ in range(MAX_DEPTH + 2):
+            for node in level:
+                if not isinstance(node, _STRUCTURE + _OPERATORS):
+                    problem = "functions are not allowed. " if isinstance(node, ast.Call) else ""
+                    raise self._error(problem + _GRAMMAR)
+            level = [child for node in level for child in ast.iter_child_nodes(node)]
+        if level:
+            raise too_deep
+        return tree
+
+    def _describe(self, node: ast.expr) -> str:
+        if not isinstance(node, ast.Name):
+            return "the result of a calculation"
+        return self._names.get(node.id) or repr(self._literals[node.id])
+
+    def _value(self, node: ast.expr, operands: Mapping[str, Any]) -> Any:
+        match node:
+            case ast.Name(id=placeholder):
+                return operands[placeholder]
+            case ast.BoolOp(op=connective, values=parts):
+                join = _Truth.both if isinstance(connective, ast.And) else _Truth.either
+                return reduce(join, (self._condition(part, operands) for part in parts))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return self._condition(operand, operands).negated()
+            case ast.UnaryOp(op=sign, operand=operand):
+                number = self._number(operand, operands)
+                return -number if isinstance(sign, ast.USub) else number
+            case ast.BinOp(left=left, op=operation, right=right):
+                calculate = _ARITHMETIC[type(operation)]
+                return calculate(self._number(left, operands), self._number(right, operands))
+        assert isinstance(node, ast.Compare)
+        sides = [(n, _plain(self._value(n, operands))) for n in (node.left, *node.comparators)]
+        links = zip(node.ops, pairwise(sides), strict=True)
+        return reduce(_Truth.both, (self._compare(test, *pair) for test, pair in links))
+
+    def _compare(
+        self, test: ast.cmpop, left: tuple[ast.expr, Any], right: tuple[ast.expr, Any]
+    ) -> _Truth:
+        (left_node, first), (right_node, second) = left, right
+        if _is_text(first) != _is_text(second):
+            text, number = (left_node, right_node) if _is_text(first) else (right_node, left_node)
+            raise self._error(
+                f"{self._describe(text)} is text and {self._describe(number)} is not,"
+                " so they cannot be compared."
+            )
+        if _is_text(first) and not isinstance(test, ast.Eq | ast.NotEq):
+            raise self._error(f"{self._describe(left_node)} is text: compare it with == or !=.")
+        result = np.asarray(_COMPARISONS[type(test)](first, second))
+        known = _is_known(first) & _is_known(second)
+        return _Truth(result & known, ~result & known)
+
+    def _number(self, node: ast.expr, operands: Mapping[str, Any]) -> Any:
+        value = _plain(self._value(node, operands))
+        if _is_text(value):
+            raise self._error(f"{self._describe(node)} is text, and arithmetic needs numbers.")
+        return np.asarray(value, dtype=np.float64)
+
+    def _condition(self, node: ast.expr, operands: Mapping[str, Any]) -> _Truth:
+        value = self._value(node, operands)
+        if isinstance(value, _Truth):
+            return value
+        if np.asarray(value).dtype != bool:
+            kind = "text" if _is_text(value) else "a number"
+            raise self._error(
+                f"{self._describe(node)} is {kind}, not a condition. Compare it with something."
+            )
+        return _Truth(np.asarray(value), ~np.asarray(value))
+
+
+def unquote(label: str) -> str:
+    """The label in `name[label]`, without surrounding spaces or quotes."""
+    label = label.strip()
+    quoted = len(label) >= 2 and label[0] == label[-1] and label[0] in "'\""
+    return label[1:-1] if quoted else label
+
+
+def _as_operand(value: Any) -> NDArray[Any]:
+    array = np.asarray(value)
+    if array.dtype.kind in "biufUT":
+        return array
+    if array.dtype.kind == "O" and array.size and not any(isinstance(v, str) for v in array.flat):
+        inferred = np.array(array.tolist())
+        if inferred.dtype.kind in "biuf":
+            return inferred
+    return array.astype(str)
+
+
+def _plain(value: Any) -> Any:
+    """A condition used as a number counts as 1 or 0, or as NaN where it is unknown."""
+    if isinstance(value, _Truth):
+        return np.where(value.holds, 1.0, np.where(value.fails, 0.0, np.nan))
+    return value
+
+
+def _is_text(value: Any) -> bool:
+    return np.asarray(value).dtype.kind in "UT"
+
+
+def _is_known(value: Any) -> Any:
+    return ~np.isnan(value) if np.asarray(value).dtype.kind == "f" else np.True_
