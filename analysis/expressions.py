@@ -1,6 +1,7 @@
 """Conditions such as `deaths < 0.1 and scenario == 'late'`, evaluated on arrays without `eval`."""
 
 import ast
+import copy
 import operator
 import re
 import warnings
@@ -114,6 +115,20 @@ class Expression:
             operands[placeholder] = _as_operand(values[name])
         with np.errstate(all="ignore"):
             return np.asarray(self._condition(self._tree, operands).holds, dtype=bool)
+
+    def clauses(self) -> list["Expression"]:
+        """The conditions that `and` joins at the top level; all of them hold where this does."""
+        if not (isinstance(self._tree, ast.BoolOp) and isinstance(self._tree.op, ast.And)):
+            return [self]
+        return [clause for node in self._tree.values for clause in self._part(node).clauses()]
+
+    def _part(self, tree: ast.expr) -> "Expression":
+        used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        part = copy.copy(self)
+        part._tree = tree
+        part._names = {key: name for key, name in self._names.items() if key in used}
+        part.names = frozenset(part._names.values())
+        return part
 
     def _error(self, problem: str) -> InputError:
         shown = " ".join(self.text.split())

@@ -1,0 +1,91 @@
+"""Applies a `where` condition to a Dataset."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import xarray as xr
+
+from sweep_analysis.errors import InputError
+from sweep_analysis.expressions import Expression
+from sweep_analysis.names import dims_of, resolve, with_plain_coordinates
+
+Where = str | Expression | list[Expression] | None
+
+
+def as_clauses(where: Where) -> list[Expression]:
+    """The conditions that must all hold."""
+    if where is None:
+        return []
+    parts = where if isinstance(where, list) else [where]
+    parsed = [part if isinstance(part, Expression) else Expression(part) for part in parts]
+    return [clause for expression in parsed for clause in expression.clauses()]
+
+
+def resolve_clauses(dataset: xr.Dataset, clauses: Iterable[Expression]) -> dict[str, xr.Variable]:
+    """The variables that the clauses read. A wrong name or type fails before any data is read."""
+    variables = {}
+    for clause in clauses:
+        for name in sorted(clause.names):
+            try:
+                variables[name] = resolve(dataset, name)
+            except InputError:
+                if _is_label(dataset, name):
+                    raise InputError(f"Text in a condition needs quotes: '{name}'.") from None
+                raise
+        dtypes = {name: variables[name].dtype for name in clause.names}
+        if all(dtype.kind != "O" for dtype in dtypes.values()):
+            clause.evaluate({name: np.empty(0, dtype) for name, dtype in dtypes.items()})
+    return variables
+
+
+def narrow(
+    dataset: xr.Dataset, where: Where, dims: Collection[str] | None = None
+) -> tuple[xr.Dataset, list[Expression]]:
+    """Slice by the clauses that concern the parameters of one dimension; return the others."""
+    dataset = with_plain_coordinates(dataset)
+    kept: dict[str, np.ndarray] = {}
+    remaining = []
+    for clause in as_clauses(where):
+        variables = resolve_clauses(dataset, [clause])
+        spanned = {dim for variable in variables.values() for dim in dims_of(variable)}
+        on_parameters = all(name in dataset.coords for name in variables)
+        if on_parameters and len(spanned) == 1 and (dims is None or spanned <= set(dims)):
+            (dim,) = spanned
+            holds = clause.evaluate({name: v.values for name, v in variables.items()})
+            kept[dim] = kept[dim] & holds if dim in kept else holds
+        else:
+            remaining.append(clause)
+    return dataset.isel({dim: _as_indexer(np.flatnonzero(m)) for dim, m in kept.items()}), remaining
+
+
+def select(dataset: xr.Dataset, where: Where) -> xr.Dataset:
+    """The smaller full grid on which a condition holds."""
+    selected, remaining = narrow(dataset, where)
+    for clause in remaining:
+        variables = resolve_clauses(selected, [clause])
+        if any(
+            variable.ndim or name not in selected.coords for name, variable in variables.items()
+        ):
+            raise InputError(
+                f"The condition on {' and '.join(sorted(clause.names))} would not leave a full"
+                " grid. Join conditions on single parameters with and."
+            )
+        if not clause.evaluate({name: variable.values for name, variable in variables.items()}):
+            raise InputError(f'No point satisfies "{clause.text}".')
+    for dim, size in selected.sizes.items():
+        if size == 0:
+            raise InputError(f"No value of {dim} is left to analyse.")
+    return selected
+
+
+def _as_indexer(indices: np.ndarray) -> slice | np.ndarray:
+    """A slice where one will do, since that keeps the stored chunks."""
+    if indices.size == 0:
+        return slice(0, 0)
+    first, last = int(indices[0]), int(indices[-1])
+    return slice(first, last + 1) if last - first + 1 == indices.size else indices
+
+
+def _is_label(dataset: xr.Dataset, name: str) -> bool:
+    texts = (c.values for c in dataset.coords.values() if c.dtype.kind in "OUT")
+    return any(name in labels.ravel().tolist() for labels in texts)

@@ -1,0 +1,62 @@
+"""The policies that improve on a baseline."""
+
+import numpy as np
+import xarray as xr
+
+from sweep_analysis.conditions import Where, as_clauses
+from sweep_analysis.dominance import Candidates, efficient
+from sweep_analysis.errors import InputError
+from sweep_analysis.frontier import take_with_objectives, with_columns
+from sweep_analysis.names import POINT, Names, as_names, dims_of
+from sweep_analysis.objectives import Objective, costs_of, group_codes
+from sweep_analysis.points import Floats, Points
+
+
+def improvements(
+    dataset: xr.Dataset, objectives: list[Objective], baseline: str, where: Where, by: Names
+) -> xr.Dataset:
+    if not as_clauses(baseline):
+        raise InputError('Name the baseline with a condition such as "tax == 0".')
+    names = [objective.name for objective in objectives]
+    groups = group_codes(dataset, by)
+    points = Points(dataset, names, where, along=dims_of(groups))
+    reference = _baseline_costs(Points(dataset, names, baseline, points.dims), objectives, groups)
+
+    parts = []
+    for chunk in points:
+        costs, solved = costs_of(chunk, objectives)
+        rows = np.flatnonzero(solved & chunk.feasible)
+        costs, codes = costs.take(rows, axis=1), chunk.spread(groups)[rows]
+        to_beat = reference.take(codes, axis=1)
+        if (lacking := rows[np.isnan(to_beat[0])]).size:
+            point = points.take(chunk.positions(lacking[:1]))
+            group = "".join(f" for {name} {point[name].values[0]}" for name in as_names(by))
+            raise InputError(f'The baseline "{baseline}" matches no point with a result{group}.')
+        better = np.flatnonzero((costs <= to_beat).all(axis=0) & (costs < to_beat).any(axis=0))
+        parts.append(Candidates(costs[:, better], codes[better], chunk.positions(rows[better])))
+
+    found = Candidates.join(parts, len(objectives))
+    found = found.at(found.best_first())
+    # Whatever dominates an improvement is one too, so these are on the whole frontier as well.
+    on_frontier = np.zeros(found.positions.size, dtype=bool)
+    on_frontier[efficient(found.costs, found.groups)] = True
+    order = np.lexsort((~on_frontier, found.groups))
+    result = take_with_objectives(points, objectives, found.at(order))
+    return with_columns(result, {"on_frontier": (POINT, on_frontier[order])})
+
+
+def _baseline_costs(points: Points, objectives: list[Objective], groups: xr.Variable) -> Floats:
+    """The baseline's costs in each group, or NaN. It may be several points, if they all tie."""
+    reference = np.full((len(objectives), groups.values.max(initial=0) + 1), np.nan)
+    for chunk in points:
+        costs, solved = costs_of(chunk, objectives)
+        rows = np.flatnonzero(solved & chunk.feasible)
+        costs, codes = costs[:, rows], chunk.spread(groups)[rows]
+        is_new = np.isnan(reference[0, codes])
+        reference[:, codes[is_new]] = costs[:, is_new]
+        if (reference[:, codes] != costs).any():
+            raise InputError(
+                f'The baseline "{points.clauses[0].text}" matches points with different results.'
+                " Name more parameters in it, or group by them."
+            )
+    return reference
