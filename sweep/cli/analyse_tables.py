@@ -1,0 +1,188 @@
+"""Prints the results of the analysis: whole as CSV, or folded for the terminal."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.cli.analyse_ties import Columns, Ties
+from sweep.cli.tables import print_table, say
+from sweep_analysis.conditions import as_clauses
+from sweep_analysis.names import (
+    POINT,
+    broadcast,
+    column_names,
+    parameter_names,
+    resolve,
+    with_plain_coordinates,
+)
+
+RANKING_ROWS = 20
+TERMINAL_ROWS = 1_000
+_CELLS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Question:
+    """A cube with the objectives, the condition and the groups that a command was given."""
+
+    cube: Any
+    minimize: tuple[str, ...]
+    maximize: tuple[str, ...]
+    where: str | None
+    by: tuple[str, ...]
+    as_csv: bool
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        objectives = {"minimize": list(self.minimize), "maximize": list(self.maximize)}
+        return {**objectives, "where": self.where, "by": list(self.by) or None}
+
+    @property
+    def _nothing_feasible(self) -> str:
+        if self.where is None:
+            return "No point has a result."
+        return f'No point with a result satisfies --where "{self.where}".'
+
+    def rows_of_ranking(self, top: int | None) -> int | None:
+        return top or (None if self.as_csv else RANKING_ROWS)
+
+    def show_points(self, result: xr.Dataset, top: int | None = None, nothing: str = "") -> None:
+        """Points of the cube, tied where their objectives are equal."""
+        constrained = [name for clause in as_clauses(self.where) for name in sorted(clause.names)]
+        self._show(result, [*self.minimize, *self.maximize], top, constrained)
+        if not result.sizes[POINT]:
+            say(nothing or self._nothing_feasible)
+        self._mention_mixed_states(result)
+
+    def show_ranking(
+        self, result: xr.Dataset, statistics: list[str], top: int | None, over: Sequence[str]
+    ) -> None:
+        """Policies with their statistics across `over`. A frontier of statistics is shown whole."""
+        self._show(result, statistics, self.rows_of_ranking(top) if len(statistics) == 1 else top)
+        states = " and ".join(over)
+        if incomplete := result.attrs.get("incomplete_policies"):
+            say(f"Policies not ranked because some {states} has no result: {incomplete:,}.")
+        if not result.sizes[POINT]:
+            satisfies = f' and satisfies --where "{self.where}"' if self.where else ""
+            say(f"No policy has a result{satisfies} in every {states}.")
+        elif "frontier_probability" in statistics and not result[statistics[0]].any():
+            say(self._nothing_feasible)
+        self._mention_mixed_states(result)
+
+    def _show(
+        self, result: xr.Dataset, keys: list[str], top: int | None, also: Sequence[str] = ()
+    ) -> None:
+        groups = {name: result[name].values for name in self.by}
+        parameters = parameter_names(result, [POINT])
+        if self.as_csv:
+            if top is not None:
+                rows = np.arange(result.sizes[POINT])
+                result = result.isel({POINT: _among_first(top, rows, groups)})
+            _print_csv(result, [*parameters, *map(str, result.data_vars)])
+        else:
+            cube = with_plain_coordinates(self.cube)
+            varying = [name for name in parameters if cube[name].ndim and name not in self.by]
+            scalars = [str(name) for name, output in result.data_vars.items() if output.ndim == 1]
+            names = [*keys, *scalars, *(name for name in also if "[" in name)]
+            outputs = _columns(result, [name for name in names if name not in [*varying, *groups]])
+            axes = {name: cube[name].values for name in varying}
+            ties = Ties(groups, _columns(result, varying), outputs, axes)
+            _print_folded(ties, _columns(result, keys), top)
+        _mention_gaps(result.attrs)
+
+    def _mention_mixed_states(self, result: xr.Dataset) -> None:
+        grouped = {dim for name in self.by for dim in self.cube[name].dims}
+        chosen = {name for clause in as_clauses(self.where) for name in clause.names}
+        for dim in ("scenario", "draw"):
+            if (
+                dim in result.coords
+                and self.cube.sizes.get(dim, 0) > 1
+                and dim not in grouped | chosen
+            ):
+                say(f"Points of every {dim} compete here. To keep them apart, add --by {dim}.")
+
+
+def show_bands(bands: xr.DataArray, as_csv: bool) -> None:
+    sizes = {str(dim): size for dim, size in bands.sizes.items() if dim != "quantile"}
+    names = parameter_names(bands.coords.to_dataset(), sizes)
+    arrays = [broadcast(bands[name].variable, sizes).values for name in names]
+    header = [*names, "low", "median", "high"]
+    arrays += [np.asarray(level) for level in bands.values]
+    count = arrays[-1].size
+    shown = count if as_csv else min(count, TERMINAL_ROWS)
+    rows = (
+        row
+        for start in range(0, shown, TERMINAL_ROWS)
+        for row in zip(
+            *(a.flat[start : start + TERMINAL_ROWS].tolist() for a in arrays), strict=True
+        )
+    )
+    print_table(header, rows, as_csv)
+    _mention_rest(shown, count)
+    _mention_gaps(bands.attrs)
+
+
+def _columns(result: xr.Dataset, names: Sequence[str]) -> Columns:
+    return {name: resolve(result, name).values for name in names}
+
+
+def _print_csv(result: xr.Dataset, names: list[str]) -> None:
+    header = [column for name in names for column in column_names(result, name, [POINT])]
+    arrays = [result[name].values for name in names]
+    step = max(1, _CELLS_AT_ONCE // len(header))
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for start in range(0, result.sizes[POINT], step):
+            parts = [array[start : start + step] for array in arrays]
+            columns = [c for part in parts for c in part.reshape(len(part), -1).T.tolist()]
+            yield from zip(*columns, strict=True)
+
+    print_table(header, rows(), as_csv=True)
+
+
+def _print_folded(ties: Ties, keys: Columns, top: int | None) -> None:
+    count = len(next(iter(keys.values())))
+    if count == 0:
+        return
+    starts = np.flatnonzero(_changes(np.arange(count), [*ties.groups.values(), *keys.values()]))
+    spans = np.column_stack([starts, [*starts[1:], count]])
+    shown = spans if top is None else spans[_among_first(top, starts, ties.groups)]
+    folded = [ties.fold(start, stop) for start, stop in shown[:TERMINAL_ROWS]]
+    header = [*ties.groups, *ties.parameters, *ties.outputs]
+    if all(row.tied == 1 for row in folded):
+        print_table(header, [row.cells for row in folded])
+    else:
+        print_table([*header, "ties"], [[*row.cells, row.share] for row in folded])
+    if any(row.described < row.tied for row in folded):
+        say(
+            'Where ties reads "m of n", the row describes m of n tied points; --csv lists them all.'
+        )
+    _mention_rest(len(folded), len(spans))
+
+
+def _changes(rows: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Which of the rows differ in some column from the one before."""
+    changed = np.arange(rows.size) == 0
+    for column in columns:
+        changed[1:] |= column[rows[1:]] != column[rows[:-1]]
+    return np.asarray(changed)
+
+
+def _among_first(top: int, rows: np.ndarray, groups: Columns) -> np.ndarray:
+    places = np.arange(rows.size)
+    group_starts = np.maximum.accumulate(places * _changes(rows, list(groups.values())))
+    return np.flatnonzero(places - group_starts < top)
+
+
+def _mention_rest(shown: int, count: int) -> None:
+    if shown < count:
+        say(f"Showing {shown:,} of {count:,} rows; --csv prints them all.")
+
+
+def _mention_gaps(attrs: Mapping[str, Any]) -> None:
+    counts = {kind: attrs.get(f"{kind}_points") for kind in ("pending", "failed")}
+    if gaps := [f"{count:,} {kind}" for kind, count in counts.items() if count]:
+        say(f"Points without a result ({' and '.join(gaps)}) are left out; see sweep status.")
