@@ -9,20 +9,14 @@ from typing import Any
 
 import click
 
+from sweep.messages import printable, say
 from sweep_analysis.spreadsheet import as_text
+
+__all__ = ["csv_option", "format_cell", "print_table", "printable", "say"]
 
 csv_option = click.option(
     "--csv", "as_csv", is_flag=True, help="Print CSV at full precision instead of a table."
 )
-
-
-def say(message: str) -> None:
-    click.echo(printable(message), err=True)
-
-
-def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool = False) -> None:

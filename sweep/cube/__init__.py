@@ -1,0 +1,1 @@
+"""The cube on disk, which is the only state of a sweep."""

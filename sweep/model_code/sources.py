@@ -11,7 +11,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-_ENGINE = {"sweep", "sweep_analysis"}
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -19,6 +18,10 @@ def is_library(path: Path) -> bool:
     return bool(_LIBRARY_FOLDERS & set(path.parts)) or path.is_relative_to(
         sysconfig.get_path("stdlib")
     )
+
+
+def is_engine(module: str) -> bool:
+    return module.partition(".")[0] in ("sweep", "sweep_analysis")
 
 
 def digest(parts: Mapping[str, str]) -> str:
@@ -45,7 +48,7 @@ def source_digests(module: str, path: Path, search: Sequence[str] = ()) -> dict[
         package = name if file.stem == "__init__" else name.rpartition(".")[0]
         for imported in _imports(content, package) if is_source else ():
             top = imported.partition(".")[0]
-            if imported in tried or top in _ENGINE:
+            if imported in tried or is_engine(imported):
                 continue
             tried.add(imported)
             origin, _ = locate(imported, folders)

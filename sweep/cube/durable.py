@@ -1,0 +1,46 @@
+"""Writes that are whole or absent, and on disk when they return. Zarr's own are not synced."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import secrets
+from pathlib import Path
+
+PARTIAL = ".partial"
+
+
+def write_durably(path: Path, content: bytes | memoryview) -> None:
+    partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def write_problem(cube: Path, error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return (
+            f"No room to write {cube}: the disk or your quota is full ({error.strerror}). "
+            "Finished blocks are kept; make room and run again."
+        )
+    return f"Cannot write {cube} on {os.uname().nodename}: {error.strerror or error}."

@@ -1,0 +1,66 @@
+"""The errors of failed points, kept with the cube as JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.cube.durable import write_durably
+from sweep.cube.folder import CubeFolder
+from sweep.grid import Array
+from sweep.outputs import FAILED, Failure
+
+_LOST = Failure("The record of this error is missing or damaged; --retry-failed makes a new one.")
+_NUMBER = re.compile(r"(?<!\w)[-+]?(?:\d+\.?\d*(?:e[-+]?\d+)?|nan|inf)(?!\w)")
+
+
+def kind_of(failure: Failure) -> tuple[str, str]:
+    """Errors from one line that differ only in their numbers are of one kind."""
+    return failure.origin, _NUMBER.sub("#", failure.error)
+
+
+def write_failures(cube: CubeFolder, block: int, failures: Mapping[int, Failure]) -> None:
+    offsets: dict[Failure, list[int]] = {}
+    for offset in sorted(failures):
+        offsets.setdefault(failures[offset], []).append(offset)
+    records = [dataclasses.asdict(failure) | {"offsets": at} for failure, at in offsets.items()]
+    write_durably(cube.failures_file(block), json.dumps(records).encode())
+
+
+def read_failures(cube: CubeFolder, block: int, status: Array) -> dict[int, Failure]:
+    failed = np.flatnonzero(status == FAILED).tolist()
+    if not failed:
+        return {}
+    recorded: dict[int, Failure] = {}
+    try:
+        for record in json.loads(cube.failures_file(block).read_bytes()):
+            offsets = record.pop("offsets")
+            recorded |= dict.fromkeys(offsets, Failure(**record))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        pass
+    return {offset: recorded.get(offset, _LOST) for offset in failed}
+
+
+def summarise_failures(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """Each kind of error, commonest first, with one point that replays it."""
+    from sweep.cube.arrays import Cube
+
+    cube = Cube(path)
+    kinds: dict[tuple[str, str], dict[str, Any]] = {}
+    for block, status in cube.statuses():
+        offsets: dict[Failure, list[int]] = {}
+        for offset, failure in read_failures(cube, block, status).items():
+            offsets.setdefault(failure, []).append(offset)
+        for failure, at in offsets.items():
+            kind = kinds.setdefault(kind_of(failure), {"error": failure.error, "count": 0})
+            kind["count"] += len(at)
+            if "parameters" not in kind:
+                kind["parameters"] = cube.grid.point([i[at[0]] for i in cube.blocks.points(block)])
+            kind["traceback"] = kind.get("traceback") or failure.traceback
+    return sorted(kinds.values(), key=lambda kind: -kind["count"])

@@ -1,0 +1,163 @@
+"""A cube's files, read without importing Zarr so that asking for progress is quick.
+
+zarr.json             attributes, and every array's metadata consolidated
+NAME/c.0.1            a chunk of an output, of `status` or of a coordinate
+_sweep/writer         the token of the run that may write
+_sweep/claim.N        the process that is running the cube
+_sweep/failures/N     the errors of block N
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.cube.durable import PARTIAL, sync_folder, write_durably
+from sweep.errors import InputError
+from sweep.grid import Array, Blocks
+from sweep.outputs import PENDING, STATUS_NAMES, count_statuses
+
+FORMAT = 1
+OWN_FOLDER = "_sweep"
+
+
+def is_cube(path: Path) -> bool:
+    try:
+        return "sweep_format" in json.loads((path / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+class CubeFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().resolve()
+        if not self.path.exists():
+            raise InputError(f"{path}: no such cube.")
+        if not is_cube(self.path):
+            raise InputError(f"{path} is not a cube that sweep wrote.")
+        self.metadata = json.loads((self.path / "zarr.json").read_bytes())
+        self.attributes: dict[str, Any] = self.metadata["attributes"]
+        if self.attributes["sweep_format"] != FORMAT:
+            raise InputError(
+                f"{path} has cube format {self.attributes['sweep_format']}, but this version "
+                f"reads format {FORMAT}. Upgrade policy-sweep."
+            )
+        self.own = self.path / OWN_FOLDER
+        self.arrays: dict[str, Any] = self.metadata["consolidated_metadata"]["metadata"]
+        self.layout: dict[str, Any] = json.loads(self.attributes["sweep_layout"])
+        self.outputs: list[str] = self.layout["outputs"]
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        status = self.arrays["status"]
+        chunks = status["chunk_grid"]["configuration"]["chunk_shape"]
+        return Blocks(tuple(status["shape"]), tuple(chunks))
+
+    def update_attributes(self, **attributes: str) -> None:
+        self.attributes.update(attributes)
+        write_durably(self.path / "zarr.json", json.dumps(self.metadata, indent=2).encode())
+
+    def chunk_file(self, name: str, block: int) -> Path:
+        position = self.blocks.position(block)
+        position += (0,) * (len(self.arrays[name]["shape"]) - len(position))
+        return self.path / name / ".".join(["c", *map(str, position)])
+
+    def failures_file(self, block: int) -> Path:
+        return self.own / "failures" / str(block)
+
+    def written(self, name: str) -> set[int]:
+        """The blocks that have a chunk of this array."""
+        counts = self.blocks.counts
+        strides = [math.prod(counts[i + 1 :]) for i in range(len(counts))]
+        blocks = set()
+        with contextlib.suppress(FileNotFoundError):
+            for file in os.listdir(self.path / name):  # noqa: PTH208 (many times faster)
+                prefix, *position = file.split(".")
+                if prefix == "c" and all(map(str.isdigit, position)):
+                    blocks.add(sum(int(i) * s for i, s in zip(position, strides, strict=False)))
+        return blocks
+
+    def incomplete(self) -> set[int]:
+        """Blocks that have a status but have lost an output's chunk."""
+        finished = self.written("status")  # listed first: a live run writes it last
+        return {block for name in self.outputs for block in finished - self.written(name)}
+
+    def decode(self, name: str, block: int) -> bytes | None:
+        """A chunk's bytes, or None if it is missing or fails its checksum."""
+        from numcodecs.zstd import decompress
+
+        array = self.arrays[name]
+        items = math.prod(array["chunk_grid"]["configuration"]["chunk_shape"])
+        content = bytearray(items * np.dtype(array["data_type"]).itemsize)
+        try:
+            stored = self.chunk_file(name, block).read_bytes()
+            return bytes(decompress(stored, content)) if stored else None
+        except (FileNotFoundError, RuntimeError, ValueError):
+            return None
+
+    def read_status(self, block: int) -> Array | None:
+        content = self.decode("status", block)
+        if content is None:
+            return None
+        chunk = np.frombuffer(content, np.uint8).reshape(self.blocks.block_shape)
+        return chunk[tuple(map(slice, self.blocks.shape(block)))].ravel()
+
+    def statuses(self) -> Iterator[tuple[int, Array]]:
+        for block in sorted(self.written("status") - self.incomplete()):
+            if (status := self.read_status(block)) is not None:
+                yield block, status
+
+    def tally(self) -> Array:
+        """For each block, how many of its points have each status."""
+        counts = np.zeros((len(self.blocks), len(STATUS_NAMES)), np.int64)
+        counts[:, PENDING] = self.blocks.sizes()
+        for block, status in self.statuses():
+            counts[block] = count_statuses(status)
+        return counts
+
+    def damaged(self) -> list[int]:
+        """Blocks with a chunk that is missing or fails its checksum. Reads the whole cube."""
+        return [
+            block
+            for block in sorted(self.written("status"))
+            if any(self.decode(name, block) is None for name in ["status", *self.outputs])
+        ]
+
+    def forget(self, block: int) -> None:
+        """Make a block pending again."""
+        self.chunk_file("status", block).unlink(missing_ok=True)
+        sync_folder(self.path / "status")
+        for file in [self.failures_file(block), *(self.chunk_file(n, block) for n in self.outputs)]:
+            file.unlink(missing_ok=True)
+
+    def tidy(self) -> None:
+        """Remove half-written files, and restore folders that a copy left out for being empty."""
+        for folder in [self.own / "failures", *(self.path / n for n in ["status", *self.outputs])]:
+            folder.mkdir(parents=True, exist_ok=True)
+        for folder in [self.path, *self.path.iterdir(), self.own / "failures"]:
+            for file in folder.glob(f".*{PARTIAL}"):
+                file.unlink(missing_ok=True)
+
+    def new_writer(self) -> str:
+        """Shut out the workers of any earlier run, which may be solving other code."""
+        token = secrets.token_hex(8)
+        write_durably(self.own / "writer", token.encode())
+        return token
+
+    def revoke_writer(self) -> None:
+        (self.own / "writer").unlink(missing_ok=True)
+
+    def is_writer(self, token: str) -> bool:
+        try:
+            return (self.own / "writer").read_text() == token
+        except (FileNotFoundError, NotADirectoryError):
+            return False

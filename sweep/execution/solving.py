@@ -1,0 +1,148 @@
+"""Solves points with a solver that may die, blaming only the point that killed it."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.contract import Scalar
+from sweep.execution.evaluator import Request
+from sweep.execution.solvers import Solver, SolverDiedError
+from sweep.grid import Array, Grid, Indices, select
+from sweep.model_code.description import Description
+from sweep.outputs import Failure, Results
+
+MOST_POINTS_PER_CALL = 65_536
+SECONDS_PER_CALL = 0.25
+
+
+@dataclass(frozen=True)
+class Problem:
+    grid: Grid
+    model: Description
+    request: Request
+    time_limit: float | None = None
+    seconds_per_point: float = 0.0
+
+    @property
+    def points_per_call(self) -> int:
+        """Little work is lost in a crash, and a healthy call stays inside the time limit."""
+        if self.model.warm_start and not self.model.is_batch:
+            return 1
+        seconds = np.inf if self.model.is_batch else SECONDS_PER_CALL
+        if self.time_limit and not self.model.warm_start:
+            seconds = min(seconds, self.time_limit / 4)
+        return int(np.clip(seconds / max(self.seconds_per_point, 1e-9), 1, MOST_POINTS_PER_CALL))
+
+
+def solve(
+    problem: Problem,
+    solver: Solver,
+    points: Indices,
+    offsets: Array,
+    into: Results,
+    on_failure: Callable[[int, Failure], None] = lambda offset, failure: None,
+) -> float:
+    """Solve the `points` at `offsets`; returns the seconds spent in the model, set-up aside."""
+    return sum(
+        _Group(problem, solver, points, setup_values, into, on_failure).solve(members)
+        for setup_values, members in _by_setup(problem, points, offsets)
+    )
+
+
+def _by_setup(
+    problem: Problem, points: Indices, offsets: Array
+) -> Iterator[tuple[dict[str, Scalar], Array]]:
+    grid, names = problem.grid, problem.model.setup_names
+    if not len(offsets):
+        return
+    constant = {name: value for name, value in grid.constants.items() if name in names}
+    if set(names).isdisjoint(grid.varying):
+        yield constant, offsets
+        return
+    columns = {k: v for k, v in grid.columns(select(points, offsets)).items() if k in names}
+    groups: dict[tuple[Scalar, ...], list[int]] = {}
+    keys = zip(*(values.tolist() for values in columns.values()), strict=True)
+    for offset, key in zip(offsets.tolist(), keys, strict=True):
+        groups.setdefault(key, []).append(offset)
+    for key, members in groups.items():
+        yield constant | dict(zip(columns, key, strict=True)), np.array(members)
+
+
+@dataclass
+class _Group:
+    """Points that share a set-up."""
+
+    problem: Problem
+    solver: Solver
+    points: Indices
+    setup_values: Mapping[str, Scalar]
+    into: Results
+    on_failure: Callable[[int, Failure], None]
+
+    def solve(self, offsets: Array) -> float:
+        step = self.problem.points_per_call
+        waiting = deque(offsets[start : start + step] for start in range(0, len(offsets), step))
+        since_cold: list[Array] = []
+        suspects: set[tuple[int, int]] = set()
+        seconds, begun = 0.0, False
+        while waiting:
+            if not begun and (failure := self._begin()):
+                self._fail(np.concatenate(waiting), failure)
+                break
+            piece, begun = waiting.popleft(), True
+            try:
+                seconds += self._evaluate(piece)
+                since_cold.append(piece)
+                continue
+            except SolverDiedError as error:
+                death, begun = error, False
+            # One death may be chance, such as the node running out of memory.
+            is_guilty = death.timed_out or (piece[0], len(piece)) in suspects
+            suspects.add((piece[0], len(piece)))
+            if self.problem.model.warm_start and not is_guilty:
+                # Replayed from the last cold start, so that chance leaves no trace in the results.
+                waiting.extendleft(reversed([*since_cold, piece]))
+            elif len(piece) > 1:
+                parts = 2 if self.problem.model.is_batch else len(piece)
+                waiting.extendleft(reversed(np.array_split(piece, parts)))
+            elif is_guilty:
+                kind = "Timeout" if death.timed_out else "Crash"
+                self._fail(piece, Failure(f"{kind}: {death}"))
+            else:
+                waiting.appendleft(piece)
+            since_cold = []
+        return seconds
+
+    def _begin(self) -> Failure | None:
+        for _ in range(2):
+            try:
+                failure: Failure | None = self.solver.call(
+                    "begin", self.problem.request, self.setup_values
+                )
+                return failure
+            except SolverDiedError as death:
+                failure = Failure(f"Crash while loading or setting up the model: {death}")
+        return failure
+
+    def _evaluate(self, piece: Array) -> float:
+        is_run = piece[-1] - piece[0] + 1 == len(piece)
+        at = slice(piece[0], piece[-1] + 1) if is_run else piece  # slices copy less
+        columns = self.problem.grid.columns(select(self.points, at))
+        limit = self.problem.time_limit
+        part, seconds = self.solver.call("evaluate", columns, len(piece), time_limit=limit)
+        if not self.into.values:  # a probe, which learns the outputs from this result
+            self.into.values = part.values
+        self.into.insert(piece, part)
+        for offset, failure in part.failures.items():
+            self.on_failure(int(piece[offset]), failure)
+            break
+        return float(seconds)
+
+    def _fail(self, offsets: Array, failure: Failure) -> None:
+        for offset in offsets.tolist():
+            self.into.fail(offset, failure)
+        self.on_failure(int(offsets[0]), failure)

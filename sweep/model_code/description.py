@@ -1,0 +1,86 @@
+"""What the engine needs to know about a model, as plain data that can leave its process."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep.contract import Labels, Model, Output, Scalar
+from sweep.errors import InputError, suggest
+from sweep.model_code.calling import setup_names
+from sweep.model_code.signature import REQUIRED, Slot, read_signature, slots_of, takes_any_keyword
+from sweep.outputs import Variable
+
+
+@dataclass(frozen=True)
+class Description:
+    summary: str
+    slots: Mapping[str, Slot]
+    takes_any_parameter: bool
+    outputs: Mapping[str, Output] | None
+    setup_names: tuple[str, ...]
+    is_batch: bool
+    cost: float | None
+    warm_start: bool
+    block_points: int | None
+    releases_gil: bool
+
+
+def describe(model: Model) -> Description:
+    try:
+        slots = slots_of(model)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the model's parameters cannot be read: {error}") from None
+    for name, slot in slots.items():
+        if slot.default is not REQUIRED and not slot.has_scalar_default:
+            slots[name] = dataclasses.replace(slot, default=None)  # the function supplies it
+    outputs = model.outputs and {
+        name: dataclasses.replace(output, dims=dict.fromkeys(output.dims, ()))
+        for name, output in model.outputs.items()
+    }
+    return Description(
+        summary=(inspect.getdoc(model.function) or "").partition("\n")[0],
+        slots=slots,
+        takes_any_parameter=model.parameters is None and takes_any_keyword(model.function),
+        outputs=outputs,
+        setup_names=tuple(setup_names(model)),
+        is_batch=model.is_batch,
+        cost=model.cost,
+        warm_start=model.warm_start,
+        block_points=model.block_points,
+        releases_gil=model.releases_gil,
+    )
+
+
+def declared_schema(
+    model: Model, wanted: Collection[str] | None, constants: Mapping[str, Scalar]
+) -> dict[str, Variable]:
+    declared = model.outputs or {}
+    schema = {}
+    for name in wanted or [name for name, output in declared.items() if not output.on_request]:
+        if name not in declared:
+            raise InputError(f"outputs: the model has no {name}. {suggest(name, declared)}")
+        output = declared[name]
+        dims = {dim: _labels(name, dim, each, constants) for dim, each in output.dims.items()}
+        schema[name] = Variable(dims, output.units, output.description)
+    return schema
+
+
+def _labels(output: str, dim: str, labels: Labels, constants: Mapping[str, Scalar]) -> list[Any]:
+    if callable(labels):
+        needed = list(read_signature(labels))
+        if varying := [name for name in needed if name not in constants]:
+            raise InputError(
+                f"outputs: the dimension {dim} of {output} depends on {varying[0]}, which must "
+                "then have one value in the whole study."
+            )
+        labels = labels(**{name: constants[name] for name in needed})
+    array = np.asarray(list(labels))
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "biufU":
+        raise InputError(f"the labels of {dim} in {output} must be a list of numbers or of text.")
+    return list(array.tolist())

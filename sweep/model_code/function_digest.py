@@ -1,0 +1,124 @@
+"""A fingerprint for a function that has no module to import: one from a notebook or a script."""
+
+from __future__ import annotations
+
+import dis
+import hashlib
+import io
+import pickle
+import sys
+from collections.abc import Iterator, Sequence
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from sweep.model_code.sources import is_engine, is_library, locate
+
+# Members that differ between two runs of the same class statement, or only restate the others.
+_CLASS_BOOKKEEPING = {
+    "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl",
+    "__dataclass_fields__", "__dataclass_params__",
+}  # fmt: skip
+
+
+def importable_name(value: Any, search: Sequence[str]) -> tuple[str, str] | None:
+    """The module and name under which another process would find this very object."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    if not isinstance(module, str) or not isinstance(name, str) or module == "__main__":
+        return None
+    if getattr(sys.modules.get(module), name, None) is not value:
+        return None
+    return (module, name) if locate(module, [*search, *sys.path])[0] else None
+
+
+def function_digest(function: Any, search: Sequence[str]) -> tuple[str, list[str]]:
+    """A digest of the function and of all it refers to, and the user's modules among those."""
+    stream = io.BytesIO()
+    pickler = _ContentPickler(stream, search)
+    try:
+        pickler.dump(function)
+        content = stream.getvalue()
+    except Exception:
+        # Sound, but it may differ between sessions, and resuming is then refused.
+        content = cloudpickle.dumps(function)
+    return hashlib.sha256(content).hexdigest()[:32], sorted(pickler.modules)
+
+
+class _ContentPickler(pickle.Pickler):
+    """Writes what objects contain, leaving out file names, line numbers and identities."""
+
+    def __init__(self, stream: io.BytesIO, search: Sequence[str]) -> None:
+        super().__init__(stream, protocol=4)
+        self.fast = True
+        self.folders = [*search, *sys.path]
+        self.modules: set[str] = set()
+        self.seen: dict[int, tuple[int, Any]] = {}
+
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            self._note_module(value.__name__)
+            return value.__name__
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, MappingProxyType):
+            return dict(value)
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+        if isinstance(value, FunctionType | type):
+            return self._definition(value)
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return [value.py_func, value.targetoptions]
+        return None
+
+    def _definition(self, value: Any) -> Any:
+        module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", "")
+        if module == "builtins" or (
+            module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is value
+        ):
+            self._note_module(module or "")
+            return f"{module}:{name}"
+        if id(value) in self.seen:
+            return self.seen[id(value)][0]
+        self.seen[id(value)] = len(self.seen), value
+        if isinstance(value, type):
+            members = {k: v for k, v in vars(value).items() if k not in _CLASS_BOOKKEEPING}
+            return [name, value.__bases__, members]
+        names = set()
+        for instruction in _instructions(value.__code__):
+            if instruction.opname == "IMPORT_NAME":
+                self._note_module(instruction.argval)
+            elif instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                names.add(instruction.argval)
+        used = {n: value.__globals__[n] for n in sorted(names) if n in value.__globals__}
+        cells = [_contents(cell) for cell in value.__closure__ or ()]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+
+    def _note_module(self, name: str) -> None:
+        if not name or name == "__main__" or is_engine(name):
+            return
+        # `import package.part` binds only the package's name.
+        for module in [name, *(m for m in list(sys.modules) if m.startswith(f"{name}."))]:
+            file = locate(module, self.folders)[0]
+            if file and is_library(file):
+                return
+            if file:
+                self.modules.add(module)
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None

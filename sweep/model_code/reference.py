@@ -1,0 +1,195 @@
+"""Where a model's code is, what it hashes to, and how any process loads that same code."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import importlib
+import importlib.util
+import os
+import pickle
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from sweep.contract import Model, as_model
+from sweep.errors import InputError, RunError, suggest
+from sweep.model_code.sources import digest, is_library, locate, source_digests
+
+FUNCTION_PART = "(function)"
+
+
+@dataclass(frozen=True)
+class ModelReference:
+    """`roots` maps the modules that the code starts from to their files ("" if importable)."""
+
+    name: str
+    attribute: str
+    roots: Mapping[str, str]
+    search: Sequence[str]
+    sources: Mapping[str, str]
+    pickled: bytes | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.sources)
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.pickled is None and next(iter(self.roots)).startswith("sweep_models.")
+
+
+def registered(group: str = "sweep.models") -> dict[str, str]:
+    from importlib.metadata import entry_points
+
+    return dict(sorted((entry.name, entry.value) for entry in entry_points(group=group)))
+
+
+def find_model(model: str | Callable[..., Any], folder: Path) -> ModelReference:
+    """Locate and fingerprint a model without running its code."""
+    search = [str(folder), *_own_search_path()]
+    if callable(model):
+        return _from_function(model, search)
+    target = model if ":" in model else registered().get(model.lower(), registered().get(model))
+    if target is None and model.endswith(".py"):
+        raise InputError(f'model "{model}" lacks the function. Write "{model}:simulate".')
+    if target is None:
+        raise InputError(
+            f'model "{model}" is not installed, nor of the form "file.py:function". '
+            + suggest(model, registered())
+        )
+    place, _, attribute = (part.strip() for part in target.rpartition(":"))
+    if not place.endswith(".py"):
+        # A stray folder beside the study must not stand in for an installed model.
+        return _reference(model, attribute, {place: ""}, search if target == model else [])
+    file = resolve_path(place, folder)
+    if not file.is_file():
+        raise InputError(f"the model's file {file} does not exist.")
+    module, root = file.stem.replace(".", "_"), file.parent
+    while (root / "__init__.py").is_file() and root.name.isidentifier():
+        module, root = f"{root.name}.{module}", root.parent
+    folders = list(dict.fromkeys([str(root), str(file.parent), *search]))
+    return _reference(model, attribute, {module: str(file)}, folders)
+
+
+def resolve_path(text: str, folder: Path) -> Path:
+    """A path from a study file, which may have been written on Windows."""
+    path = folder / Path(text).expanduser()
+    return (path if path.exists() else folder / text.replace("\\", "/")).resolve()
+
+
+def _own_search_path() -> list[str]:
+    folders = [Path(entry).absolute() for entry in sys.path]
+    scripts = Path(sys.executable).parent
+    return [str(f) for f in folders if f.is_dir() and not is_library(f) and f != scripts]
+
+
+def _from_function(function: Callable[..., Any], search: list[str]) -> ModelReference:
+    import cloudpickle
+
+    from sweep.model_code.function_digest import function_digest, importable_name
+
+    if found := importable_name(function, search):
+        module, attribute = found
+        target = f"{module}:{attribute}"
+        names = (n for n, value in registered().items() if _is_export(value, function))
+        return find_model(next(names, target), Path(search[0]))
+    name = getattr(function, "__name__", type(function).__name__)
+    try:
+        pickled = cloudpickle.dumps(function)
+    except Exception as error:
+        raise InputError(
+            f"{name} cannot be sent to the workers ({error}). Create such objects inside the "
+            "function, or in its set-up."
+        ) from None
+    code, modules = function_digest(function, search)
+    sources = {FUNCTION_PART: code, **_read_sources(dict.fromkeys(modules, ""), search)}
+    return ModelReference(name, name, dict.fromkeys(modules, ""), search, sources, pickled)
+
+
+def _is_export(target: str, function: Callable[..., Any]) -> bool:
+    module, _, attribute = target.partition(":")
+    return getattr(sys.modules.get(module), attribute, None) is function
+
+
+def _reference(
+    name: str, attribute: str, roots: dict[str, str], search: list[str]
+) -> ModelReference:
+    sources = {FUNCTION_PART: hashlib.sha256(attribute.encode()).hexdigest()[:32]}
+    return ModelReference(name, attribute, roots, search, sources | _read_sources(roots, search))
+
+
+def _read_sources(roots: Mapping[str, str], search: Sequence[str]) -> dict[str, str]:
+    sources: dict[str, str] = {}
+    for module, file in roots.items():
+        path = Path(file) if file else locate(module, [*search, *sys.path])[0]
+        if path is None:
+            raise InputError(f'the module "{module}" cannot be found by {sys.executable}.')
+        try:
+            sources |= source_digests(module, path, search)
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}.") from None
+    return sources
+
+
+def changed_parts(old: Mapping[str, str], new: Mapping[str, str]) -> str:
+    changed = sorted(name for name in {*old, *new} if old.get(name) != new.get(name))
+    return ", ".join(changed).replace(FUNCTION_PART, "the function")
+
+
+def check_unchanged(reference: ModelReference) -> None:
+    problem = f"The model's code on {os.uname().nodename} is not what the run started with"
+    try:
+        now = _read_sources(reference.roots, reference.search)
+    except InputError as error:
+        raise RunError(f"{problem}: {error} Keep it on a shared file system.") from None
+    now[FUNCTION_PART] = reference.sources[FUNCTION_PART]
+    if changed := changed_parts(reference.sources, now):
+        raise RunError(f"{problem}: {changed} changed. Undo the edit, or run again.")
+
+
+def load_model(reference: ModelReference) -> Model:
+    sys.path[:0] = [folder for folder in reference.search if folder not in sys.path]
+    check_unchanged(reference)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            if reference.pickled is not None:
+                return as_model(pickle.loads(reference.pickled))
+            [(name, file)] = reference.roots.items()
+            module = _run_file(name, Path(file)) if file else importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{reference.name} fails to load: {_summary(error)}") from None
+    try:
+        function = reduce(getattr, reference.attribute.split("."), module)
+    except AttributeError:
+        functions = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
+        hint = suggest(reference.attribute, functions)
+        raise InputError(f"{name} has no function {reference.attribute}. {hint}") from None
+    if not callable(function):
+        raise InputError(f"{reference.name} is not a function.")
+    return as_model(function)
+
+
+def _run_file(name: str, file: Path) -> Any:
+    if "." in name:
+        return importlib.import_module(name)
+    if name in sys.modules or name in sys.stdlib_module_names:
+        name = f"_model_{name}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # From source, because cached bytecode can miss an edit made within the same second.
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _summary(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if f.filename != __file__ and Path(f.filename).is_file()]
+    own = [frame for frame in own if not is_library(Path(frame.filename))]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return " ".join(f"{type(error).__name__}: {error}{where}".split())

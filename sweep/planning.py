@@ -1,0 +1,133 @@
+"""Everything that happens before a run touches the disk: checks, a sample, the size of blocks."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sweep.cube.creation import Design, check_names
+from sweep.errors import InputError
+from sweep.execution.evaluator import Request
+from sweep.execution.probe import Sample, probe
+from sweep.execution.solvers import SolverDiedError, SolverPool
+from sweep.execution.solving import Problem
+from sweep.grid import Blocks, Grid, cut
+from sweep.model_code.description import Description
+from sweep.model_code.reference import ModelReference, find_model
+from sweep.outputs import Schema, bytes_per_point
+from sweep.study.definition import Definition
+from sweep.study.expansion import expand
+from sweep.study.settings import at
+
+# A task and its writes cost about 10 ms.
+LEAST_BLOCK_SECONDS = 0.1
+# An interruption loses at most a block per core.
+MOST_BLOCK_SECONDS = 300
+USUAL_BLOCKS = 1024
+MANY_BLOCKS = 20_000
+MOST_BLOCKS = 1_000_000
+MOST_BLOCK_POINTS = 2**18
+MOST_BLOCK_BYTES = 32 * 2**20
+ASSUMED_WARM_BLOCK_POINTS = 32
+
+
+@dataclass
+class Plan:
+    definition: Definition
+    reference: ModelReference
+    model: Description
+    grid: Grid
+    request: Request
+    pool: SolverPool
+
+    @cached_property
+    def sample(self) -> Sample:
+        problem = Problem(self.grid, self.model, self.request, self.definition.keys.time_limit)
+        if problem.time_limit or not self.model.releases_gil:
+            self.pool.use_threads(False)
+        with self.pool.borrow() as solver, at(self.definition.origin):
+            return probe(problem, solver)
+
+    @property
+    def known_to_work(self) -> bool:
+        return "sample" in vars(self)
+
+    @property
+    def schema(self) -> Schema:
+        return self.request.schema or self.sample.schema
+
+    def design(self, cores: int) -> Design:
+        cost = self.model.cost or self.sample.seconds_per_point
+        schema = self.schema
+        with at(self.definition.origin):
+            check_names(self.grid, schema)
+            blocks = self._blocks(cost, bytes_per_point(schema), cores)
+        about = {name: slot.about for name, slot in self.model.slots.items()}
+        written = {key: value for key, value in self.definition.keys if value not in (None, {})}
+        study = _abridged(written | {"model": self.reference.name})
+        return Design(self.grid, blocks, schema, cost, self.reference, about, study)
+
+    def _blocks(self, cost: float, point_bytes: int, cores: int) -> Blocks:
+        points = self.definition.keys.block_points or self.model.block_points
+        # A warm start shows in the last digits, so its blocks depend on no timing and no machine.
+        if points is None and self.model.warm_start and not self.model.cost:
+            points = max(ASSUMED_WARM_BLOCK_POINTS, self.grid.size // USUAL_BLOCKS)
+        elif points is None:
+            points = block_points(self.grid.size, cost, 1 if self.model.warm_start else cores)
+        points = min(points, MOST_BLOCK_POINTS, MOST_BLOCK_BYTES // point_bytes)
+        blocks = cut(self.grid, points, self.model.setup_names)
+        if math.prod(blocks.counts) > MOST_BLOCKS:
+            raise InputError(
+                f"the cube would have more than the limit of {MOST_BLOCKS:,} blocks. Store fewer "
+                "outputs, sweep fewer points or raise block_points."
+            )
+        return blocks
+
+
+def block_points(size: int, cost: float, cores: int) -> int:
+    total = size * cost
+    seconds = min(
+        total / max(USUAL_BLOCKS, 8 * cores), max(MOST_BLOCK_SECONDS, total / MANY_BLOCKS)
+    )
+    return max(1, round(max(seconds, LEAST_BLOCK_SECONDS) / cost))
+
+
+@contextlib.contextmanager
+def planned(definition: Definition) -> Iterator[Plan]:
+    with at(definition.origin):
+        reference = find_model(definition.keys.model, definition.folder)
+    with inspected(reference, definition.origin) as (pool, model):
+        grid = expand(definition, model, reference.name)
+        outputs = definition.keys.outputs
+        request = Request(grid.constants, (outputs and tuple(dict.fromkeys(outputs))) or None, None)
+        if model.outputs:
+            with pool.borrow() as solver, at(definition.origin):
+                schema = solver.call("declared_schema", request)
+            request = Request(request.constants, request.wanted, schema)
+        yield Plan(definition, reference, model, grid, request, pool)
+
+
+@contextlib.contextmanager
+def inspected(
+    reference: ModelReference, origin: str = ""
+) -> Iterator[tuple[SolverPool, Description]]:
+    """A user's model is loaded in a process of its own, where it is fresh and can do no harm."""
+    with contextlib.closing(SolverPool(reference, in_threads=reference.is_bundled)) as pool:
+        with at(origin), pool.borrow() as solver:
+            try:
+                model = solver.call("describe")
+            except SolverDiedError as death:
+                raise InputError(f"{reference.name} fails to load: {death}.") from None
+        yield pool, model
+
+
+def _abridged(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _abridged(item) for key, item in value.items()}
+    if isinstance(value, list) and len(value) > 1000:
+        return f"{len(value)} values; see the coordinate"
+    return value

@@ -1,0 +1,128 @@
+"""A table of cases, as spreadsheets really save it."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from sweep.contract import Scalar
+from sweep.errors import InputError
+from sweep.grid import Axis
+from sweep.model_code.signature import Slot
+from sweep.study.cells import parse_columns
+from sweep.study.settings import at, match_name
+from sweep.study.text import read_text
+from sweep.study.values import check_length, column, scalar
+
+MOST_MEGABYTES = 100
+MOST_TITLE_LINES = 30
+LABEL = "case"
+
+Row = tuple[int, list[str]]
+
+
+def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
+    text = read_text(path, MOST_MEGABYTES)
+    delimiter, header_line = _find_header(text, find_slot)
+    rows = [row for row in _rows(text, delimiter, strict=True) if row[0] >= header_line]
+    (_, header), *body = rows
+    body = [(line, cells) for line, cells in body if cells != header and not _is_comment(cells)]
+    if not body:
+        raise InputError(f"has no cases below its header on line {header_line}.")
+    check_length(len(body))
+    with at(f"line {header_line}:"):
+        slots = {i: _slot_for(title, find_slot) for i, title in enumerate(header) if title}
+        names = [slot.name for slot in slots.values()]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{repeated[0]} heads two columns.")
+    _check_rectangular(body, slots, delimiter)
+
+    lines = [line for line, _ in body]
+    cells = {slot: [row[i] for _, row in body] for i, slot in slots.items()}
+    columns = {}
+    for slot, values in parse_columns(cells, lines, delimiter).items():
+        for line, value in zip(lines, values, strict=True):
+            try:
+                scalar(slot, value)
+            except InputError as error:
+                raise InputError(f"line {line}: {error}") from None
+        if slot.name == LABEL:
+            _check_distinct(values, lines)
+        columns[slot.name] = column(slot, values)
+    labels = columns.pop(LABEL, np.arange(len(body)))
+    return Axis(LABEL, labels, columns)
+
+
+def _slot_for(title: str, find_slot: Callable[[str], Slot]) -> Slot:
+    return Slot(LABEL) if match_name(title, [LABEL]) else find_slot(title)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") and not any(cells[1:])
+
+
+def _rows(text: str, delimiter: str, strict: bool = False) -> list[Row]:
+    """The rows that hold anything, each with the line on which it starts."""
+    # Spaces after a closing quote are harmless, unlike a quote that never closes.
+    text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    rows, line = [], 1
+    try:
+        for row in reader:
+            cells = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in row]
+            if any(cells):
+                rows.append((line, cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"line {line}: {error}. Check its quotes.") from None
+    return rows
+
+
+def _find_header(text: str, find_slot: Callable[[str], Slot]) -> tuple[str, int]:
+    """The delimiter and line under which most cells name parameters."""
+
+    def names_parameter(cell: str) -> bool:
+        try:
+            return bool(cell) and bool(_slot_for(cell, find_slot))
+        except InputError:
+            return False
+
+    start = "\n".join(text.split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES])
+    candidates = [
+        (sum(map(names_parameter, cells)), sum(map(bool, cells)), delimiter, line)
+        for delimiter in ",;\t|"
+        for line, cells in _rows(start, delimiter)
+    ]
+    if not candidates:
+        raise InputError("is empty.")
+    # With no match at all, the widest row is the header whose error says most.
+    known = any(candidate[0] for candidate in candidates)
+    _, width, delimiter, line = max(candidates, key=lambda c: (c[0 if known else 1], -c[3]))
+    if width == 1 and delimiter == "," and re.search(r"^\s*-?\d+,\d+\s*$", text, re.MULTILINE):
+        delimiter = ";"  # one column needs no delimiter, so its commas belong to the numbers
+    return delimiter, line
+
+
+def _check_rectangular(body: list[Row], slots: dict[int, Slot], delimiter: str) -> None:
+    for line, cells in body:
+        for i, slot in slots.items():
+            if i >= len(cells) or not cells[i]:
+                raise InputError(f"line {line}: {slot.name} is empty. Fill it, or remove the row.")
+        if stray := [cell for i, cell in enumerate(cells) if cell and i not in slots]:
+            advice = " Write decimals with a point." if delimiter == "," else ""
+            raise InputError(f"line {line}: {stray[0]!r} is in a column with no header.{advice}")
+
+
+def _check_distinct(labels: list[Scalar], lines: list[int]) -> None:
+    first: dict[Scalar, int] = {}
+    for line, label in zip(lines, labels, strict=True):
+        if first.setdefault(label, line) != line:
+            raise InputError(f"line {line}: the case {label!r} is on line {first[label]} too.")

@@ -1,0 +1,102 @@
+"""A study as its author wrote it: in a file, by a bundled name, or in Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from sweep.errors import InputError, suggest
+from sweep.study.settings import Settings, at, read_toml
+
+_TABLE = "a table"
+_TABLES = "a table of named tables"
+
+
+class Keys(Settings):
+    model: str | Callable[..., Any] = Field(description='a name or "file.py:function"')
+    outputs: list[str] | None = Field(None, min_length=1, description="a list of names")
+    grid: dict[str, Any] = Field({}, description=_TABLE)
+    fixed: dict[str, Any] = Field({}, description=_TABLE)
+    zip: dict[str, dict[str, Any]] = Field({}, description=f"{_TABLES}, as in [zip.NAME]")
+    cases: str | None = Field(None, description="the path of a CSV file")
+    scenarios: dict[str, dict[str, Any]] | None = Field(
+        None, min_length=1, description=f"{_TABLES}, as in [scenarios.NAME]"
+    )
+    draws: dict[str, Any] | None = Field(None, description=_TABLE)
+    skip: str | None = None
+    time_limit: float | None = Field(None, gt=0, description="a number of seconds, above 0")
+    block_points: int | None = Field(None, ge=1)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`origin` starts each error message; paths are relative to `folder`."""
+
+    keys: Keys
+    name: str
+    origin: str
+    folder: Path
+
+
+def bundled_studies() -> dict[str, Path]:
+    folder = Path(str(files("sweep_jobs")))
+    return {file.stem: file for file in sorted(folder.glob("*.toml"), key=lambda f: f.stem)}
+
+
+def bundled_profiles() -> dict[str, Path]:
+    folder = Path(str(files("sweep_jobs")), "profiles")
+    return {file.stem: file for file in sorted(folder.glob("*.toml"))}
+
+
+def read_definition(study: Any, replacements: Mapping[str, Any] | None = None) -> Definition:
+    name, origin, folder = "sweep", "", Path.cwd()
+    if callable(study):
+        table = {"model": study}
+    elif isinstance(study, Mapping):
+        table = dict(study)
+    elif isinstance(study, str | os.PathLike):
+        file = _study_file(os.fspath(study))
+        name, origin, folder = file.stem, f"{study}:", file.absolute().parent
+        with at(origin):
+            table = read_toml(file)
+    else:
+        raise InputError(f"A study is a file, a bundled name, a dict or a function, not {study!r}.")
+    with at(origin):
+        return Definition(Keys.read(_plain(table | dict(replacements or {}))), name, origin, folder)
+
+
+def _study_file(study: str) -> Path:
+    file = Path(study).expanduser()
+    if file.exists() and not file.is_dir():
+        return file
+    bundled = bundled_studies()
+    if study in bundled:
+        return bundled[study]
+    if file.is_dir():
+        raise InputError(f"{study} is a folder, not a study file.")
+    if file.suffix or file.name != study:
+        raise InputError(f"{study}: no such file.")
+    raise InputError(f"{study} is neither a file nor a bundled study. {suggest(study, bundled)}")
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, tuples and paths from Python, as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "to_numpy"):
+        return value.to_numpy().tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=lambda item: (isinstance(item, str), item))
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | range):
+        return [_plain(item) for item in value]
+    return value

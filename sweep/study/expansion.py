@@ -1,0 +1,168 @@
+"""Checks a study against its model, and gives its grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.contract import Scalar
+from sweep.errors import InputError, suggest
+from sweep.grid import Array, Axis, Grid
+from sweep.model_code.description import Description
+from sweep.model_code.reference import resolve_path
+from sweep.model_code.signature import REQUIRED, Slot
+from sweep.study.cases import read_cases
+from sweep.study.definition import Definition
+from sweep.study.draws import Sampling, draw
+from sweep.study.settings import at, match_name
+from sweep.study.values import axis_values, checked_numbers, column, scalar
+
+MOST_POINTS = 10**11
+MOST_DIMENSIONS = 24
+
+
+def expand(definition: Definition, model: Description, model_name: str) -> Grid:
+    with at(definition.origin):
+        return _Expansion(definition, model, model_name).grid()
+
+
+class _Expansion:
+    def __init__(self, definition: Definition, model: Description, model_name: str) -> None:
+        self.keys, self.folder = definition.keys, definition.folder
+        self.model, self.model_name = model, model_name
+        self.axes: list[Axis] = []
+        self.set_in: dict[str, str] = {}
+        self.points = 1
+
+    def grid(self) -> Grid:
+        with at("[fixed]"):
+            fixed = {slot.name: scalar(slot, value) for slot, value in self.items(self.keys.fixed)}
+        self.set_in = dict.fromkeys(fixed, "[fixed]")
+        with at("[grid]"):
+            for slot, written in self.items(self.keys.grid):
+                values = axis_values(slot, written)
+                self.add(Axis(slot.name, values, {slot.name: values}), "[grid]")
+        for name, table in self.keys.zip.items():
+            with at(f"[zip.{name}]"):
+                self.add(self.zipped(name, table), f"[zip.{name}]")
+        if self.keys.cases is not None:
+            with at(f"{self.keys.cases}:"):
+                path = resolve_path(self.keys.cases, self.folder)
+                self.add(read_cases(path, self.slot), self.keys.cases)
+        if self.keys.scenarios:
+            axis = self.scenarios(self.keys.scenarios, fixed)
+            with at("[scenarios]"):
+                self.add(axis, "[scenarios]")
+        if self.keys.draws is not None:
+            with at("[draws]"):
+                self.add(self.draws(self.keys.draws), "[draws]")
+        if not self.axes:
+            raise InputError("nothing varies. Add a [grid], [zip], cases, [scenarios] or [draws].")
+        grid = Grid(tuple(self.axes), fixed, self.defaults(), self.keys.skip)
+        with at("skip:"):
+            _check_skip(grid)
+        return grid
+
+    def slot(self, written: str) -> Slot:
+        if name := match_name(written, self.model.slots):
+            return self.model.slots[name]
+        if self.model.takes_any_parameter and written.isidentifier():
+            return Slot(written)
+        if match_name(written, type(self.keys).model_fields):
+            hint = "As a key of the study, it goes above the first [section]."
+        else:
+            hint = suggest(written, self.model.slots)
+        raise InputError(f"{written} is not a parameter of {self.model_name}. {hint}")
+
+    def items(self, table: Mapping[str, Any]) -> Iterator[tuple[Slot, Any]]:
+        seen = set()
+        for written, value in table.items():
+            slot = self.slot(written)
+            if slot.name in seen:
+                raise InputError(f"{slot.name} is given twice.")
+            seen.add(slot.name)
+            yield slot, value
+
+    def add(self, axis: Axis, section: str) -> None:
+        for name in axis.columns:
+            if name in self.set_in:
+                raise InputError(f"{name} is already set in {self.set_in[name]}.")
+            self.set_in[name] = section
+        distinct, counts = np.unique(axis.labels, return_counts=True)
+        if counts.max() > 1:
+            raise InputError(f"{axis.name} has {distinct[counts.argmax()].item()!r} twice.")
+        self.axes.append(axis)
+        self.points *= len(axis.labels)
+        if self.points > MOST_POINTS:
+            raise InputError(f"{axis.name} takes the grid past the limit of 1e11 points.")
+        if len(self.axes) > MOST_DIMENSIONS:
+            raise InputError(f"{axis.name} is past the limit of {MOST_DIMENSIONS} dimensions.")
+
+    def zipped(self, name: str, table: Mapping[str, Any]) -> Axis:
+        columns = {slot.name: axis_values(slot, written) for slot, written in self.items(table)}
+        lengths = {len(values) for values in columns.values()}
+        if len(lengths) != 1:
+            found = ", ".join(f"{key} has {len(values)}" for key, values in columns.items())
+            raise InputError(f"needs lists of one length, but {found or 'it has none'}.")
+        return Axis(name, columns.get(name, np.arange(lengths.pop())), columns)
+
+    def scenarios(self, tables: Mapping[str, Mapping[str, Any]], fixed: dict[str, Scalar]) -> Axis:
+        """Takes the parameters that scenarios override out of `fixed`."""
+        changes = {}
+        for label, table in tables.items():
+            with at(f"[scenarios.{label}]"):
+                changes[label] = {s.name: scalar(s, value) for s, value in self.items(table)}
+        columns = {}
+        for name in dict.fromkeys(name for change in changes.values() for name in change):
+            slot = self.slot(name)
+            if name in fixed:
+                del self.set_in[name]
+            elif name in self.set_in:
+                raise InputError(f"[scenarios] {name} is already set in {self.set_in[name]}.")
+            usual = fixed.pop(name, slot.default if slot.has_scalar_default else None)
+            for label, change in changes.items():
+                if change.setdefault(name, usual) is None:  # type: ignore[arg-type]
+                    raise InputError(f"[scenarios.{label}] lacks {name}, which has no default.")
+            with at("[scenarios]"):
+                columns[name] = column(slot, [change[name] for change in changes.values()])
+        return Axis("scenario", np.array(list(tables)), columns)
+
+    def draws(self, table: Mapping[str, Any]) -> Axis:
+        settings = {
+            key: value
+            for key, value in table.items()
+            if match_name(key, Sampling.model_fields) and not isinstance(value, Mapping)
+        }
+        sampling = Sampling.read(settings)
+        distributions = {}
+        for slot, value in self.items({k: v for k, v in table.items() if k not in settings}):
+            if not isinstance(value, Mapping):
+                raise InputError(f'{slot.name} must be like {{ distribution = "uniform", ... }}.')
+            distributions[slot.name] = value
+        columns: dict[str, Array] = {}
+        for name, values in draw(sampling, distributions).items():
+            with at("a draw of"):
+                columns[name] = checked_numbers(self.slot(name), values)
+        return Axis("draw", np.arange(sampling.count), columns)
+
+    def defaults(self) -> dict[str, Scalar]:
+        unset = [slot for name, slot in self.model.slots.items() if name not in self.set_in]
+        if missing := [slot.name for slot in unset if slot.default is REQUIRED]:
+            raise InputError(
+                f"{self.model_name} needs {', '.join(missing)}. Set it in [grid] or [fixed]."
+            )
+        return {slot.name: slot.default for slot in unset if slot.has_scalar_default}
+
+
+def _check_skip(grid: Grid) -> None:
+    if grid.skip is None:
+        return
+    from sweep_analysis.expressions import Expression
+
+    known = [*grid.dims, *grid.varying, *grid.constants]
+    for name in sorted(Expression(grid.skip).names):
+        if name not in known:
+            raise InputError(f"{name} is not a parameter. {suggest(name, known)}")
+    grid.skipped(tuple(np.zeros(1, np.intp) for _ in grid.axes))

@@ -1,0 +1,126 @@
+"""The values along one axis: a list, or a range in exact decimals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sweep.contract import Scalar
+from sweep.errors import InputError
+from sweep.grid import Array
+from sweep.model_code.signature import Slot
+from sweep.study.settings import Settings, at
+
+MOST_AXIS_VALUES = 10_000_000
+
+
+class Range(Settings):
+    start: int | float = Field(description="a number")
+    stop: int | float = Field(description="a number")
+    step: int | float | None = Field(None, description="a number")
+    count: int | None = Field(None, ge=1)
+    scale: Literal["linear", "log"] = "linear"
+
+    def values(self) -> Array:
+        numbers = [self.start, self.stop, self.step or 0]
+        if not all(abs(number) < 1e308 for number in numbers):
+            raise InputError("start, stop and step must be finite.")
+        start, stop, step = (Fraction(str(number)) for number in numbers)
+        if (self.step is None) == (self.count is None):
+            raise InputError("give either step or count.")
+        if self.count is not None:
+            count, step = self.count, (stop - start) / max(self.count - 1, 1)
+            if count == 1 and start != stop:
+                raise InputError("count is 1, which cannot reach from start to stop.")
+        elif self.scale == "log":
+            raise InputError('scale = "log" goes with count, not step.')
+        elif step == 0:
+            raise InputError("step is 0.")
+        elif (count := math.floor((stop - start) / step) + 1) < 1:
+            raise InputError(f"is empty: steps of {self.step} lead away from stop.")
+        check_length(count)
+        if self.scale == "log":
+            return self._geometric(count)
+        whole = step.denominator == 1 and all(isinstance(number, int) for number in numbers)
+        if whole and max(abs(start), abs(stop), abs(step)) < 2**62:
+            return int(start) + int(step) * np.arange(count)
+        return _nearest_floats(start, step, count)
+
+    def _geometric(self, count: int) -> Array:
+        if min(self.start, self.stop) <= 0:
+            raise InputError("start and stop must be above 0 on a log scale.")
+        # Rounded, so that 0.001 is the 0.001 that `.sel` is given, on every CPU.
+        values = np.geomspace(float(self.start), float(self.stop), count)
+        inner = [float(f"{value:.12g}") for value in values[1:-1]]
+        return np.array([self.start, *inner, self.stop][:count], float)
+
+
+def _nearest_floats(start: Fraction, step: Fraction, count: int) -> Array:
+    scale = math.lcm(start.denominator, step.denominator)
+    first, stride = int(start * scale), int(step * scale)
+    if max(scale, abs(first) + abs(stride) * count) < 2**53:
+        return (first + stride * np.arange(count)) / scale
+    return np.array([(first + stride * i) / scale for i in range(count)])
+
+
+def check_length(count: int) -> None:
+    if count > MOST_AXIS_VALUES:
+        raise InputError(f"has more values than the limit of {MOST_AXIS_VALUES:,} on one axis.")
+
+
+def axis_values(slot: Slot, written: Any) -> Array:
+    if isinstance(written, range):
+        written = (
+            {"start": written[0], "stop": written[-1], "step": written.step} if written else []
+        )
+    if isinstance(written, Mapping):
+        with at(f"{slot.name}:"):
+            values = Range.read(written).values()
+        return checked_numbers(slot, values)
+    if not isinstance(written, list):
+        raise InputError(
+            f"{slot.name} is {written!r}, but must be a list or {{ start, stop, step }}. "
+            "A single value belongs in [fixed]."
+        )
+    return column(slot, written)
+
+
+def scalar(slot: Slot, value: Any) -> Scalar:
+    if not isinstance(value, Scalar):
+        raise InputError(f"{slot.name} is {value!r}, but must be a number, true or false, or text.")
+    if value != value:
+        raise InputError(f"{slot.name} is NaN.")
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{slot.name} is too large for a whole number. Write it as in 1e30.")
+    if isinstance(value, str) and "\x00" in value:
+        raise InputError(f"{slot.name} holds a null character.")
+    if type(value) is int and slot.kind is None and isinstance(slot.default, float):
+        value = float(value)
+    return slot.accept(value)
+
+
+def column(slot: Slot, written: list[Any]) -> Array:
+    if not written:
+        raise InputError(f"{slot.name} is empty.")
+    with at(slot.name):
+        check_length(len(written))
+    values = [scalar(slot, value) for value in written]
+    kinds = {float if type(value) is int else type(value): value for value in values}
+    if len(kinds) > 1:
+        examples = " and ".join(map(repr, kinds.values()))
+        raise InputError(f"{slot.name} mixes kinds of value: {examples}.")
+    return np.array(values)
+
+
+def checked_numbers(slot: Slot, values: Array) -> Array:
+    """`column` for a long numeric array, whose extremes stand for the rest."""
+    if slot.choices:
+        return column(slot, values.tolist())
+    fractional = values[values != np.round(values)][:1]
+    telling = [*fractional.tolist(), values.min().item(), values.max().item()]
+    return values.astype(column(slot, telling).dtype)
