@@ -137,6 +137,8 @@ def advance_a_leg(g: Group) -> None:
         # Upper bounds on what is still to come, as the compartments drain.
         deaths = patients * g.fatality[i] / g.discharge_rate[i]
         days_lost = absent * (1 / g.discharge_rate[i] + 1 / g.release_rate[i])
-        drained = max(deaths, days_lost / g.horizon_days[i]) < NEGLIGIBLE * g.population[i]
+        # Impatience and risk aversion make an early, lean day count for more in welfare.
+        day_weight = (1 / g.horizon_days[i] - g.log_patience[i]) * max(1.0, g.curvature[i] ** 2)
+        drained = max(deaths, days_lost * day_weight) < NEGLIGIBLE * g.population[i]
         broken = g.lowest_compartment[i] < -OVERSHOOT_LIMIT
         g.finished[i] = (extinct & drained) | broken | (g.day[i] >= g.horizon_days[i])

@@ -101,17 +101,27 @@ def solve_groups(groups: NDArray[Any], table: NDArray[np.float64]) -> None:
         g = groups[index]
         derive_constants(g)
         start(g, 0.0)
-        stride_to_horizon(g, 0.0)
+        stride_to_horizon(g, 0.0, 0.0)
         for i in range(LANES):
             g.baseline_output[i], g.baseline_utility[i] = g.total_output[i], g.total_utility[i]
         start(g, 1.0)
 
     _run_epidemics(groups, table)
 
-    for index in range(len(groups) - 1):
-        g = groups[index]
-        stride_to_horizon(g, 1.0)
+    # From here on no policy moves deaths, and testing does not move output. Each is summed without
+    # regard to what cannot move it, so that plans which tie in the model tie to the last bit.
+    last = len(groups) - 1
+    for index in range(last):
+        g, untested = groups[index], groups[last]
+        for field in range(_STATE_END):
+            for i in range(LANES):
+                table[last, field, i] = table[index, field, i]
         for i in range(LANES):
-            g.deaths[i] = 100 * g.excess_deaths[i]
-            g.output_loss[i] = 100 * (1 - g.total_output[i] / g.baseline_output[i])
+            days_left = g.horizon_days[i] - g.day[i]
+            fewer_deaths = days_left * g.natural_rate[i] * (1 - g.population[i])
+            g.deaths[i] = 100 * (g.excess_deaths[i] - (fewer_deaths if days_left > 0 else 0.0))
+        stride_to_horizon(untested, 1.0, 0.0)
+        stride_to_horizon(g, 1.0, 1.0)
+        for i in range(LANES):
+            g.output_loss[i] = 100 * (1 - untested.total_output[i] / g.baseline_output[i])
             g.welfare[i] = 100 * g.total_utility[i] / g.baseline_utility[i]

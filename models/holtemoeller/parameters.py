@@ -23,8 +23,8 @@ def _share(description: str) -> Parameter:
     return Parameter(description, minimum=0, maximum=1)
 
 
-def _daily_rate(description: str) -> Parameter:
-    return Parameter(description, units="per day", above=0, maximum=1)
+def _daily_rate(description: str, maximum: float = 1) -> Parameter:
+    return Parameter(description, units="per day", above=0, maximum=maximum)
 
 
 def _yearly_rate(description: str, minimum: float = 0, maximum: float = 0.1) -> Parameter:
@@ -49,7 +49,7 @@ class Parameters(NamedTuple):
     recovery_rate: Annotated[float, _daily_rate("infectious who recover, γ_I")] = 1 / 2.3
     admission_rate: Annotated[float, _daily_rate("symptomatic who enter hospital, γ_H")] = 1 / 7
     discharge_rate: Annotated[float, _daily_rate("patients who recover, δ_H")] = 1 / 17.5
-    release_rate: Annotated[float, _daily_rate("quarantined who are released, δ_U")] = 1 / 14
+    release_rate: Annotated[float, _daily_rate("quarantined who are released, δ_U", 0.5)] = 1 / 14
     symptomatic_share: Annotated[
         float, Parameter("share of infections with symptoms, ξ", minimum=0.01, maximum=1)
     ] = 1 / 8

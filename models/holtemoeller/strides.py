@@ -32,16 +32,19 @@ _LEVEL_CHANGE = 0.05
 
 
 @lane_function
-def _days_until(change: float, elapsed: float) -> float:
-    return change - elapsed if elapsed < change else math.inf
+def _days_unchanged(intensity: float, elapsed: float, duration: float) -> float:
+    """How long a policy stays as it is. One that does nothing ends no stride."""
+    days = -elapsed if elapsed < 0 else duration - elapsed
+    return days if (intensity > 0) & (duration > 0) & (days > 0) else math.inf
 
 
 @lane_function
-def _plan_stride(g: Group, policy: float) -> None:
+def _plan_stride(g: Group, with_shutdown: float, with_testing: float) -> None:
     for i in range(LANES):
         elapsed = g.day[i] + 1 - g.policy_start_day[i]
-        shutdown = in_force(policy * g.shutdown_intensity[i], elapsed, g.shutdown_days[i])
-        testing = in_force(policy * g.testing_intensity[i], elapsed, g.testing_days[i])
+        shutdown_plan = (with_shutdown * g.shutdown_intensity[i], elapsed, g.shutdown_days[i])
+        testing_plan = (with_testing * g.testing_intensity[i], elapsed, g.testing_days[i])
+        shutdown, testing = in_force(*shutdown_plan), in_force(*testing_plan)
         labour_share, turnover = 1 - g.capital_share[i], g.capital_turnover[i]
 
         # Tomorrow's level, and its derivative with respect to today's.
@@ -52,10 +55,7 @@ def _plan_stride(g: Group, policy: float) -> None:
         persistence = level_growth * (1 - labour_share * turnover * productivity / capital_growth)
 
         # Days until the next change of policy, or until something has moved by a factor of e.
-        length = min(
-            _days_until(g.shutdown_days[i], elapsed), _days_until(g.testing_days[i], elapsed)
-        )
-        length = min(length, _days_until(0.0, elapsed)) if policy else math.inf
+        length = min(_days_unchanged(*shutdown_plan), _days_unchanged(*testing_plan))
         output_speed = g.log_growth[i] + abs(capital_growth - 1)
         speed = output_speed * max(1.0, abs(g.curvature[i])) + turnover - g.log_patience[i]
         smooth = min(1 / (speed + g.natural_rate[i]), _LEVEL_CHANGE / abs(level_growth - 1))
@@ -115,7 +115,6 @@ def _add_node(g: Group, node: float, weight: float) -> None:
 def _end_stride(g: Group) -> None:
     for i in range(LANES):
         length = g.length[i]
-        g.excess_deaths[i] -= length * g.natural_rate[i] * (1 - g.population[i]) if length else 0.0
         g.capital[i] *= exp(_log_capital_change(g, i, length))
         g.susceptible[i] = _susceptible_after(g, i, length)
         g.trend[i] *= exp(g.log_growth[i] * length)
@@ -124,15 +123,15 @@ def _end_stride(g: Group) -> None:
 
 
 @lane_kernel
-def stride_to_horizon(g: Group, policy: float) -> None:
-    """Finish the sums, under each lane's plan if `policy` is 1 and under none if it is 0."""
+def stride_to_horizon(g: Group, with_shutdown: float, with_testing: float) -> None:
+    """Finish the sums of output and utility, with each policy as planned (1) or left out (0)."""
     while True:
         unfinished = False
         for i in range(LANES):
             unfinished |= g.day[i] < g.horizon_days[i]
         if not unfinished:
             return
-        _plan_stride(g, policy)
+        _plan_stride(g, with_shutdown, with_testing)
         for index in range(len(_NODES)):
             _add_node(g, _NODES[index], _WEIGHTS[index])
         _end_stride(g)

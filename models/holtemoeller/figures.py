@@ -1,0 +1,90 @@
+"""The pictures of `sweep reproduce holtemoeller`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep_models.holtemoeller.published import FEASIBLE
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_OBJECTIVES = ["deaths", "output_loss"]
+
+
+def draw_frontiers(ax: Axes, plans: xr.Dataset, welfare_optima: Sequence[xr.Dataset]) -> None:
+    """Figure 10, on logarithmic axes. The optima are the unconstrained and the constrained one."""
+    feasible = plans.sel(shutdown_intensity=slice(0, 0.5), testing_intensity=slice(0, 0.5))
+    for cloud, color, label in (
+        (plans, "#CDD1D7", "all plans"),
+        (feasible, "#7DB9E0", "constrained plans: intensities up to 50%"),
+    ):
+        deaths, output_loss = _coordinates(cloud)
+        ax.scatter(deaths, output_loss, s=3, color=color, linewidths=0, label=label)
+    for where, color, label in (
+        (None, "C1", "efficient frontier"),
+        (FEASIBLE, "C0", "constrained frontier"),
+    ):
+        frontier = plans.sweep.frontier(minimize=_OBJECTIVES, where=where)
+        ax.plot(*_coordinates(frontier), "-o", color=color, markersize=3, label=label)
+
+    offsets = ((-16, -34), (150, 75))
+    for optimum, color, offset in zip(welfare_optima, ("C1", "C0"), offsets, strict=True):
+        ax.plot(*_coordinates(optimum), "*", color=color, markersize=15, markeredgecolor="white")
+        _point_at(ax, optimum, _describe(optimum), offset, color)
+    nothing = plans.sel(shutdown_days=0, shutdown_intensity=0, testing_days=0, testing_intensity=0)
+    ax.plot(*_coordinates(nothing), "o", color="black", markersize=5)
+    _point_at(ax, nothing, "no policy", (0, -34), "black")
+
+    ax.set(
+        xscale="log", yscale="log", xlabel=_label(plans.deaths), ylabel=_label(plans.output_loss)
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
+    ax.legend(loc="upper right", markerscale=2)
+
+
+def _coordinates(points: xr.Dataset) -> list[Any]:
+    return [np.ravel(points[name]) for name in _OBJECTIVES]
+
+
+def _describe(optimum: xr.Dataset) -> str:
+    measures = [
+        f"{optimum[f'{policy}_intensity'].item():.0%} {policy} for "
+        f"{optimum[f'{policy}_days'].item()} days"
+        for policy in ("shutdown", "testing")
+    ]
+    return "\n".join(["Most welfare:", *measures])
+
+
+def _point_at(ax: Axes, point: xr.Dataset, text: str, offset: tuple[int, int], color: str) -> None:
+    ax.annotate(
+        text,
+        (point.deaths.item(), point.output_loss.item()),
+        offset,
+        textcoords="offset points",
+        color=color,
+        fontsize=8.5,
+        horizontalalignment="right",
+        verticalalignment="center",
+        arrowprops={"arrowstyle": "-", "color": color, "linewidth": 0.7, "shrinkB": 5},
+    )
+
+
+def draw_bands(ax: Axes, bands: Mapping[str, xr.DataArray]) -> None:
+    """A median inside its band for each entry, along the dimension that is not `quantile`."""
+    for label, band in bands.items():
+        low, median, high = band.transpose("quantile", ...)
+        across = median[median.dims[0]]
+        (line,) = ax.plot(across, median, label=label)
+        ax.fill_between(across, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+        ax.set(title=band.long_name.capitalize(), xlabel=_label(across), ylabel=band.units)
+
+
+def _label(variable: xr.DataArray) -> str:
+    name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units")
+    return f"{name} ({units})" if units else str(name)
