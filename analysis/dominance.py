@@ -11,6 +11,7 @@ from sweep_analysis.points import Floats, Indices
 
 CULL_ABOVE = 2_000
 MERGE_ABOVE = 200_000
+HALVE_ABOVE = 2**20
 _POINTS_PER_CELL = 16
 _SAMPLE_SIZE = 2_000
 
@@ -26,6 +27,14 @@ def efficient(costs: Floats, groups: Indices) -> Indices:
         least = np.full(groups.max() + 1, np.inf)
         np.minimum.at(least, groups, costs[0])
         return np.flatnonzero(costs[0] == least[groups])
+
+    if groups.size > HALVE_ABOVE and groups.any():
+        # Groups are independent, and half of them need half the working memory.
+        is_efficient = np.zeros(groups.size, dtype=bool)
+        is_lower = groups <= groups.max() // 2
+        for half in (np.flatnonzero(side) for side in (is_lower, ~is_lower)):
+            is_efficient[half[efficient(costs[:, half], groups[half])]] = True
+        return np.flatnonzero(is_efficient)
 
     survivors = np.arange(groups.size)
     while (before := survivors.size) > CULL_ABOVE:

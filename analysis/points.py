@@ -221,21 +221,49 @@ def gather(dataset: xr.Dataset, dims: Sequence[str], positions: Indices) -> xr.D
     """The points at these C-order positions of `dims`. Only their chunks are read."""
     if POINT in dataset.dims and POINT not in dims:
         raise InputError(f"Results lie along a dimension {POINT}, so rename the one in the data.")
-    indices = np.unravel_index(positions, [dataset.sizes[dim] for dim in dims]) if dims else ()
-    indexers = {dim: xr.Variable(POINT, index) for dim, index in zip(dims, indices, strict=True)}
-
-    def pick(name: str) -> xr.Variable:
+    sizes = {dim: dataset.sizes[dim] for dim in dims}
+    outputs = output_names(dataset)
+    names = [*outputs, *parameter_names(dataset, dims), *map(str, dataset.coords)]
+    result: dict[str, xr.Variable] = {}
+    sources: dict[str, xr.Variable] = {}
+    for name in dict.fromkeys(names):
         variable = dataset.variables[name].to_base_variable()
-        own = [dim for dim in dims_of(variable) if dim in dims]
-        if not own and variable.ndim and name in dataset.coords:
-            return variable.drop_encoding()
-        sizes = {POINT: len(positions)} | {d: n for d, n in variable.sizes.items() if d not in own}
-        if not len(positions):
-            return xr.Variable(
-                sizes, np.empty(list(sizes.values()), variable.dtype), variable.attrs
-            )
-        return broadcast(variable.isel({dim: indexers[dim] for dim in own}), sizes).drop_encoding()
+        extra = {dim: size for dim, size in variable.sizes.items() if dim not in dims}
+        shape = {POINT: len(positions), **extra}
+        if len(extra) < variable.ndim:
+            sources[name] = variable
+            empty = np.empty(list(shape.values()), variable.dtype)
+            result[name] = xr.Variable(shape, empty, variable.attrs)
+        else:
+            whole = load({name: variable})[name].drop_encoding()
+            result[name] = whole if extra and name not in outputs else broadcast(whole, shape)
 
-    coordinates = dict.fromkeys([*parameter_names(dataset, dims), *map(str, dataset.coords)])
-    outputs = load({name: pick(name) for name in output_names(dataset)})
-    return xr.Dataset(outputs, {name: pick(name) for name in coordinates}, dataset.attrs)
+    width = max((prod(result[name].shape[1:]) for name in sources), default=1)
+    layout = Layout(sizes, sources.values())
+    for rows in _rows_by_box(layout, positions, CHUNK_POINTS // max(1, width)):
+        indices = dict(
+            zip(dims, np.unravel_index(positions[rows], list(sizes.values())), strict=True)
+        )
+        box = {dim: slice(int(i.min()), int(i.max()) + 1) for dim, i in indices.items()}
+        for name, source in sources.items():
+            own = [dim for dim in dims if dim in source.dims]
+            part = load({name: source.isel({dim: box[dim] for dim in own})})[name]
+            picks = tuple(indices[dim] - box[dim].start for dim in own)
+            result[name].values[rows] = part.transpose(*own, ...).values[picks]
+    coordinates = {name: variable for name, variable in result.items() if name not in outputs}
+    return xr.Dataset({name: result[name] for name in outputs}, coordinates, dataset.attrs)
+
+
+def _rows_by_box(layout: Layout, positions: Indices, limit: int) -> list[Indices]:
+    """The rows of `positions`, parted by the box of the grid that they lie in."""
+    if not (positions.size and layout.whole):
+        return []
+    boxes = np.zeros_like(positions)
+    stride = size_of(layout.whole)
+    for edges in layout.grid(list(layout.whole), limit, layout.whole).values():
+        stride //= edges[-1]
+        if len(edges) > 2:
+            box = np.searchsorted(edges, positions // stride % edges[-1], side="right")
+            boxes = boxes * (len(edges) - 1) + box - 1
+    order = np.argsort(boxes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(boxes[order])) + 1)

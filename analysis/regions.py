@@ -21,7 +21,7 @@ class Layout:
         self._edges: dict[str, Sequence[int]] = {}
         for variable in variables:
             stored = variable.encoding.get("preferred_chunks", {})
-            for dim in map(str, variable.dims):
+            for dim in sizes.keys() & set(map(str, variable.dims)):
                 if variable.chunks is not None:
                     self._edges.setdefault(dim, list(accumulate(variable.chunksizes[dim])))
                 elif isinstance(length := stored.get(dim), int):
@@ -41,6 +41,14 @@ class Layout:
         region = self.whole if within is None else within
         if size_of(region) == 0:
             return
+        cuts = self.grid(dims, limit, region, strict)
+        for box in product(*(pairwise(cuts[dim]) for dim in dims)):
+            yield region | {dim: slice(*span) for dim, span in zip(dims, box, strict=True)}
+
+    def grid(
+        self, dims: Sequence[str], limit: int, region: Region, strict: bool = False
+    ) -> dict[str, Sequence[int]]:
+        """The edges of the boxes of `split` along each dimension."""
         cuts = {dim: self._cuts(dim, region[dim]) for dim in dims}
 
         def room_along(dim: str) -> int:
@@ -53,8 +61,7 @@ class Layout:
         for dim in reversed(dims):
             merged = max(1, room_along(dim) // _longest(cuts[dim]))
             cuts[dim] = [*cuts[dim][:-1:merged], region[dim].stop]
-        for box in product(*(pairwise(cuts[dim]) for dim in dims)):
-            yield region | {dim: slice(*span) for dim, span in zip(dims, box, strict=True)}
+        return cuts
 
     def _cuts(self, dim: str, span: slice) -> Sequence[int]:
         if dim not in self._edges:

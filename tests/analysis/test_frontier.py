@@ -10,6 +10,7 @@ from sweep_analysis.points import Points
 def small_pieces(monkeypatch):
     monkeypatch.setattr(points, "CHUNK_POINTS", 50)
     monkeypatch.setattr(dominance, "MERGE_ABOVE", 10)
+    monkeypatch.setattr(dominance, "HALVE_ABOVE", 30)
 
 
 def brute_force(costs, groups):
@@ -61,6 +62,7 @@ def test_frontier_equals_brute_force(seed, count):
 @pytest.mark.parametrize("kind", ["cloud", "ties", "wide", "infinite", "constant"])
 def test_culling_loses_no_efficient_point(monkeypatch, kind, count):
     monkeypatch.setattr(dominance, "CULL_ABOVE", 20)
+    monkeypatch.setattr(dominance, "HALVE_ABOVE", 1000)
     monkeypatch.setattr(dominance, "_POINTS_PER_CELL", 1)
     rng = np.random.default_rng(count)
     costs = rng.normal(size=(count, 700))
