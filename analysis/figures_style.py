@@ -1,12 +1,15 @@
 """The look of every figure, and saving one."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler  # type: ignore[attr-defined]
+from matplotlib.rcsetup import cycler
 from numpy.typing import NDArray
 
 from sweep_analysis.output_files import PathLike, replacing
@@ -16,6 +19,7 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 LINE_STYLES = ("-", "--", ":")
 CLOUD_COLOR = "#B4BAC2"
 INK = "#22262B"
+SINGLE_SIZE = (7.0, 4.6)
 
 STYLE: dict[str, Any] = {
     "axes.prop_cycle": cycler(linestyle=LINE_STYLES) * cycler(color=COLORS),
@@ -64,8 +68,8 @@ def figure(
 ) -> Iterator[NDArray[Any]]:
     """Yield a flat array of styled axes, and save them as PNG, PDF or SVG on a clean exit."""
     with replacing(path, _METADATA) as temporary, matplotlib.style.context(["default", STYLE]):
-        width = 7.0 if columns == 1 else 4.4 * columns
-        height = 4.6 if rows == columns == 1 else 3.2 * rows + 0.6
+        width = SINGLE_SIZE[0] if columns == 1 else 4.4 * columns
+        height = SINGLE_SIZE[1] if rows == columns == 1 else 3.2 * rows + 0.6
         drawing = Figure(figsize=(width, height), layout="constrained")
         if title:
             drawing.suptitle(literal(title), wrap=True)
@@ -79,3 +83,21 @@ def literal(text: object) -> str:
     shown = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
     escaped = shown.replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
+
+
+def new_axes() -> Axes:
+    """Styled axes on a pyplot figure, which a notebook shows and `plt.show()` opens."""
+    import matplotlib.pyplot as plt
+
+    with matplotlib.style.context(STYLE):
+        return plt.subplots(figsize=SINGLE_SIZE, layout="constrained")[1]
+
+
+def axis_label(name: str, attrs: Mapping[Any, Any]) -> str:
+    """The description, or else the name, followed by the units."""
+    text, units = attrs.get("long_name") or name, attrs.get("units")
+    return literal(textwrap.fill(f"{text} ({units})" if units else str(text), 52))
+
+
+def short(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
