@@ -1,0 +1,170 @@
+"""`sweep reproduce glover`: Tables 3 to 9, Figures 6 and 7, and the frontier."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import xarray as xr
+
+from sweep.reproduction import Comparison, Lab
+from sweep_models.glover import figures, parameters, published
+from sweep_models.glover.model import HEALTH_STATES, PATHS
+from sweep_models.glover.optimal import optimal_path
+from sweep_models.glover.parameters import GROUPS, Parameters
+
+OBJECTIVES = {"utilitarian": "welfare"} | {group: f"gain[{group}]" for group in GROUPS}
+CALIBRATED_COST = Parameters().transfer_cost
+GAIN = "% of consumption"
+
+
+def reproduce(lab: Lab) -> None:
+    lab.note(
+        "The readings of the paper were chosen by comparison with these tables, so the match is "
+        "in-sample. Besides the parameters marked as fitted, four constants are fitted to Table 9: "
+        f"transmission at work ({parameters.WORK_TRANSMISSION}), in shops "
+        f"({parameters.SHOPPING_TRANSMISSION}) and at home ({parameters.HOME_TRANSMISSION}), and "
+        f"the people infected on 12 February ({parameters.FIRST_CASES})."
+    )
+    compare_health(lab)
+    compare_fixed_shutdowns(lab)
+
+    cube = lab.run("glover")
+    as_in_paper = cube.sel(scenario="paper_horizon")
+    preferred = {
+        cost: preferred_policies(as_in_paper.sel(transfer_cost=cost))
+        for cost in (CALIBRATED_COST, 0.0)
+    }
+    for title, cost, table in (
+        ("Table 5: preferred policies", CALIBRATED_COST, published.TABLE_5),
+        ("Table 6: preferred policies with free transfers", 0.0, published.TABLE_6),
+    ):
+        lab.compare(f"{title}, {GAIN}", compare_choices(table, preferred[cost]))
+    compare_long_horizon(lab, cube)
+    compare_non_parametric(lab, preferred[CALIBRATED_COST], float(as_in_paper.horizon_days))
+
+    calibrated = cube.sel(transfer_cost=CALIBRATED_COST)
+    optima = {name: best(calibrated.sel(scenario=name), "welfare") for name in published.TABLE_8}
+    lab.compare(f"Table 8: extensions, {GAIN}", compare_choices(published.TABLE_8, optima))
+
+    paths = compare_outcomes(lab, optima["baseline"])
+    figures.preferred_shutdowns(lab, preferred)
+    figures.key_outcomes(lab, paths)
+    baseline = calibrated.sel(scenario="baseline")
+    figures.frontier(lab, baseline, preferred_policies(baseline))
+
+
+def best(cube: xr.Dataset, objective: str) -> xr.Dataset:
+    optimum: xr.Dataset = cube.sweep.best(maximize=objective).isel(point=0)
+    return optimum
+
+
+def preferred_policies(cube: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {chooser: best(cube, objective) for chooser, objective in OBJECTIVES.items()}
+
+
+def policy_of(point: xr.Dataset) -> dict[str, Any]:
+    return {name: float(point[name]) for name in ("mitigation", "speed", "days")}
+
+
+def compare_gains(
+    row: str, paper: Sequence[float], ours: Any, remark: str = ""
+) -> Iterator[Comparison]:
+    for group, theirs, gain in zip(GROUPS, paper, ours, strict=True):
+        yield Comparison(row, group, theirs, float(gain), remark if group == GROUPS[0] else "")
+
+
+def compare_choices(
+    table: Mapping[str, Sequence[float]], choices: Mapping[str, xr.Dataset]
+) -> Iterator[Comparison]:
+    for row, paper in table.items():
+        policy = ", ".join(f"{name} {value:g}" for name, value in policy_of(choices[row]).items())
+        yield from compare_gains(row, paper, choices[row].gain.values, policy)
+
+
+def compare_health(lab: Lab) -> None:
+    tables = (
+        ("Table 3", published.TABLE_3, Parameters().early_mitigation),
+        ("Table 9", published.TABLE_9, 0.5),
+    )
+    grid = {"early_mitigation": [early for *_, early in tables]}
+    cube = lab.run("health", {"model": "glover", "grid": grid, "outputs": ["health_path"]})
+    for title, table, early in tables:
+        path = cube.health_path.sel(early_mitigation=early).load()
+        comparisons = [
+            Comparison(
+                f"{date(2020, 4, 12) + timedelta(day)}",
+                state,
+                paper,
+                float(path.sel(day=day, health=state)) * (1e3 if state == "dead" else 1),
+                "misprint: the row is 30 million short" * ((day, state) == published.MISPRINT),
+            )
+            for day, row in table.items()
+            for state, paper in zip(HEALTH_STATES, row, strict=True)
+        ]
+        lab.compare(f"{title}: millions of people (the dead in thousands)", comparisons)
+
+
+def compare_fixed_shutdowns(lab: Lab) -> None:
+    grid = {"mitigation": [0.75, 0.5, 0.25], "transfer_cost": [CALIBRATED_COST, 0.0]}
+    gain = lab.run("shutdowns", {"model": "glover", "grid": grid}).gain.load()
+    comparisons: list[Comparison] = []
+    for (mitigation, cost), paper in published.TABLE_4.items():
+        ours = gain.sel(mitigation=mitigation, transfer_cost=cost).values
+        comparisons += compare_gains(f"{mitigation:.0%} shut, transfer cost {cost:g}", paper, ours)
+    lab.compare(f"Table 4: shutdowns until 29 June, {GAIN}", comparisons)
+
+
+def compare_long_horizon(lab: Lab, cube: xr.Dataset) -> None:
+    lab.note(
+        "Tables 5 to 7 stop the epidemic on day 1,000, as the paper's Appendix C does. That "
+        "rewards the old for putting a wave off beyond that day. By default the model follows the "
+        "epidemic to its end, and with free transfers the old then choose a milder shutdown."
+    )
+    choice = best(cube.sel(scenario="baseline", transfer_cost=0.0), OBJECTIVES["old"])
+    lab.compare(
+        f"Table 6 with the epidemic followed to its end, {GAIN}",
+        compare_choices({"old": published.TABLE_6["old"]}, {"old": choice}),
+    )
+
+
+def compare_non_parametric(lab: Lab, logistic: Mapping[str, xr.Dataset], horizon: float) -> None:
+    comparisons: list[Comparison] = []
+    for chooser, start in logistic.items():
+        group = chooser if chooser in GROUPS else None
+        found = optimal_path(Parameters(**policy_of(start), horizon_days=horizon), group).outputs
+        edges = dict(zip(GROUPS, found["gain"] - start.gain.values, strict=True))
+        edge = edges[group] if group else float(found["welfare"] - start.welfare.values)
+        comparisons += compare_gains(
+            f"{chooser}, non-parametric",
+            published.TABLE_7_NON_PARAMETRIC[chooser],
+            found["gain"],
+            f"{edge:+.4f} for the chooser over the logistic",
+        )
+        comparisons += compare_gains(
+            f"{chooser}, logistic", published.TABLE_7_LOGISTIC[chooser], start.gain.values
+        )
+    lab.compare(f"Table 7: non-parametric paths, {GAIN}", comparisons)
+
+
+def compare_outcomes(lab: Lab, optimum: xr.Dataset) -> dict[str, xr.Dataset]:
+    # The text's figures for the two fixed policies continue Table 9, not Table 3.
+    scenarios = {
+        "reopening": {"mitigation": 0.0, "early_mitigation": 0.5},
+        "shutdown": {"early_mitigation": 0.5},
+        "optimum": policy_of(optimum),
+    }
+    outputs = ["deaths", "never_infected", *PATHS]
+    cube = lab.run("paths", {"model": "glover", "scenarios": scenarios, "outputs": outputs}).load()
+    paths = {
+        label: cube.sel(scenario=name)
+        for label, name in zip(published.OUTCOMES, scenarios, strict=True)
+    }
+    comparisons = []
+    for label, (deaths, never_infected) in published.OUTCOMES.items():
+        ours = paths[label]
+        comparisons += [
+            Comparison(label, "deaths, thousands", deaths, float(ours.deaths)),
+            Comparison(label, "never infected, %", never_infected, float(ours.never_infected)),
+        ]
+    lab.compare("Section 4.2: outcomes", comparisons)
+    return paths
