@@ -31,7 +31,7 @@ def tradeoffs(problem: Problem) -> xr.Dataset:
     units = [problem.points.variables[name].attrs.get("units") for name in (given_up, gained)]
     ratio = {"units": f"{units[0]} per {units[1]}" if all(units) else ""}
     descriptions = {
-        "tradeoff": f"{given_up} given up per unit of {gained} gained",
+        "tradeoff": f"worsening of {given_up} per unit of improvement in {gained}",
         "weight_low": f"lowest weight on {gained} at which the point is best",
         "weight_high": f"highest weight on {gained} at which the point is best",
     }

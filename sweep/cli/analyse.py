@@ -5,6 +5,7 @@ They import the analysis when they run, so that `sweep --help` need not wait for
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -68,6 +69,9 @@ def _ask(cube: str, **options: Any) -> Question:
 
     if not (options["minimize"] or options["maximize"]):
         raise _bad_input("Name an objective with --min or --max.")
+    # The accessor's warning is about derived Datasets. A command reports unfinished points itself.
+    click.get_current_context().with_resource(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", message="No point has status 1")
     return Question(_open(cube), **options)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.cli.analyse_ties import Columns, Ties
 from sweep.cli.tables import print_table, say
-from sweep_analysis.conditions import as_clauses
+from sweep_analysis.conditions import as_clauses, narrow
 from sweep_analysis.names import (
     POINT,
     broadcast,
@@ -95,19 +95,16 @@ class Question:
 
     def _mention_mixed_states(self, result: xr.Dataset) -> None:
         grouped = {dim for name in self.by for dim in self.cube[name].dims}
-        chosen = {name for clause in as_clauses(self.where) for name in clause.names}
+        sizes = narrow(self.cube, self.where)[0].sizes
         for dim in ("scenario", "draw"):
-            if (
-                dim in result.coords
-                and self.cube.sizes.get(dim, 0) > 1
-                and dim not in grouped | chosen
-            ):
-                say(f"Points of every {dim} compete here. To keep them apart, add --by {dim}.")
+            if dim in result.coords and sizes.get(dim, 0) > 1 and dim not in grouped:
+                say(f"Points of different {dim}s compete here. To keep them apart, add --by {dim}.")
 
 
 def show_bands(bands: xr.DataArray, as_csv: bool) -> None:
     sizes = {str(dim): size for dim, size in bands.sizes.items() if dim != "quantile"}
     names = parameter_names(bands.coords.to_dataset(), sizes)
+    names = [name for name in names if as_csv or bands[name].ndim]
     arrays = [broadcast(bands[name].variable, sizes).values for name in names]
     header = [*names, "low", "median", "high"]
     arrays += [np.asarray(level) for level in bands.values]
@@ -121,7 +118,8 @@ def show_bands(bands: xr.DataArray, as_csv: bool) -> None:
         )
     )
     print_table(header, rows, as_csv)
-    _mention_rest(shown, count)
+    if shown < count:
+        say(f"Showing {shown:,} of {count:,} rows. Choose with --where, or print all with --csv.")
     _mention_gaps(bands.attrs)
 
 
@@ -160,7 +158,8 @@ def _print_folded(ties: Ties, keys: Columns, top: int | None) -> None:
         say(
             'Where ties reads "m of n", the row describes m of n tied points; --csv lists them all.'
         )
-    _mention_rest(len(folded), len(spans))
+    if len(folded) < len(spans):
+        say(f"Showing {len(folded):,} of {len(spans):,} rows; --csv without --top prints them all.")
 
 
 def _changes(rows: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -175,11 +174,6 @@ def _among_first(top: int, rows: np.ndarray, groups: Columns) -> np.ndarray:
     places = np.arange(rows.size)
     group_starts = np.maximum.accumulate(places * _changes(rows, list(groups.values())))
     return np.flatnonzero(places - group_starts < top)
-
-
-def _mention_rest(shown: int, count: int) -> None:
-    if shown < count:
-        say(f"Showing {shown:,} of {count:,} rows; --csv prints them all.")
 
 
 def _mention_gaps(attrs: Mapping[str, Any]) -> None:

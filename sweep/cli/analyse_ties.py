@@ -74,10 +74,12 @@ def _describe(values: np.ndarray, axis: np.ndarray) -> Any:
         return taken[0]
     if len(taken) == len(offered):
         return "any"
-    if len(taken) <= _LISTED_VALUES or taken.dtype.kind not in "iuf":
-        return ", ".join(map(format_cell, taken.tolist()))
-    between = np.count_nonzero((taken.min() <= offered) & (offered <= taken.max()))
-    return _span(taken) if between == len(taken) else f"{len(taken)} values in {_span(taken)}"
+    if taken.dtype.kind in "iuf" and len(taken) > 2:
+        if np.count_nonzero((taken.min() <= offered) & (offered <= taken.max())) == len(taken):
+            return _span(taken)
+        if len(taken) > _LISTED_VALUES:
+            return f"{len(taken)} values in {_span(taken)}"
+    return ", ".join(map(format_cell, taken.tolist()))
 
 
 def _span(values: np.ndarray) -> Any:
