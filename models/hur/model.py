@@ -1,0 +1,47 @@
+"""The entry point."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import sweep
+from sweep_models.hur.economy import Array
+from sweep_models.hur.equilibrium import Equilibrium, solve
+from sweep_models.hur.outcomes import OUTPUTS, outcomes
+from sweep_models.hur.parameters import Parameters
+from sweep_models.hur.steady_state import SteadyState, calibrate
+from sweep_models.hur.transition import Transition, new_workspace
+from sweep_models.hur.warm_start import Neighbourhood
+
+
+@sweep.model(
+    parameters=Parameters,
+    outputs=OUTPUTS,
+    setup=calibrate,
+    warm_start=True,
+    cost=0.01,
+    block_points=275,
+)
+def simulate(
+    setup: SteadyState, warm: dict[Any, Any], wanted: frozenset[str], **values: Any
+) -> dict[str, float | Array]:
+    """Hur (2020): stay-at-home subsidies and orders, by age, wage and wealth."""
+    parameters = Parameters(**values)
+    periods = parameters.vaccine_period
+    if warm.get("periods") != periods:
+        warm.update(
+            periods=periods, workspace=new_workspace(setup, periods), neighbours=Neighbourhood()
+        )
+    solved = reference = unmitigated(setup, parameters.unmitigated())
+    if parameters.has_policy:
+        solved = solve(Transition(setup, parameters, warm["workspace"]), warm["neighbours"])
+    warm["neighbours"].remember(parameters, solved.solution, solved.lessons)
+    return outcomes(setup, solved, reference, wanted)
+
+
+@functools.lru_cache(maxsize=64)
+def unmitigated(steady: SteadyState, parameters: Parameters) -> Equilibrium:
+    """What support is measured against. It starts cold, so that every block finds the same one."""
+    tolerance = max(parameters.tolerance / 100, 1e-10)
+    return solve(Transition(steady, parameters._replace(tolerance=tolerance)))

@@ -1,0 +1,216 @@
+"""The economy before the pandemic (Section 2.4), calibrated to the targets of Table 1.
+
+The wealth target fixes the prices, through eqs. (9) and (10), and the replacement rate fixes the
+payroll tax. The discount factor, the disutility of work and the pension then clear the markets.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sweep
+from sweep_models.hur.economy import (
+    KINDS,
+    RECOVERED,
+    RETIRED,
+    WAGE_STATES,
+    Array,
+    Economy,
+    build_economy,
+    wage_chain,
+)
+from sweep_models.hur.household import (
+    FAST,
+    HOURS,
+    MARGINAL,
+    SPENDING,
+    VALUE,
+    Period,
+    Plans,
+    Scratch,
+    blank_calendar,
+    blank_plans,
+    blank_scratch,
+    step_back,
+)
+from sweep_models.hur.parameters import (
+    AGEING,
+    AVERAGE_HOURS,
+    CAPITAL_SHARE,
+    DEPRECIATION,
+    HEIR_SHARE,
+    PERIODS_A_YEAR,
+)
+
+WORKERS = 2 / 3
+BIRTHS = AGEING / 3
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """Arrays run over (kind, wealth). Values leave out the flow value of life."""
+
+    economy: Economy
+    values: Array  # (value or marginal, kind, wealth)
+    consumption_value: Array  # the part of the value that comes from consumption
+    lifetime: Array  # by kind: discounted periods still to live
+    mass: Array
+    newborns: Array
+    endowment: float
+    consumption: float
+    hours: float
+    earnings: float
+    capital: float
+
+
+def calibrate(
+    wealth_to_output: float = 4.81, replacement_rate: float = 0.3, wealth_points: int = 120
+) -> SteadyState:
+    from scipy.optimize import root
+
+    capital_to_output = wealth_to_output * PERIODS_A_YEAR
+    interest = CAPITAL_SHARE / capital_to_output - DEPRECIATION
+    wage = (1 - CAPITAL_SHARE) * capital_to_output ** (CAPITAL_SHARE / (1 - CAPITAL_SHARE))
+    payroll_tax = replacement_rate * (1 - WORKERS) / WORKERS
+    base = build_economy(wage, interest, payroll_tax, wealth_points)
+    values = np.ones((2, 3, KINDS, wealth_points))
+    values[MARGINAL] = (0.2 * wage + 2 * AGEING * base.wealth) ** -2.0
+
+    def solve(guess: Array) -> SteadyState:
+        impatience, log_disutility, log_pension = guess
+        pension = np.zeros(KINDS)
+        pension[RETIRED] = wage * AVERAGE_HOURS * replacement_rate * np.exp(log_pension)
+        economy = base._replace(
+            discount=float(np.exp(-impatience * AGEING) / base.gross_return),
+            work_disutility=float(np.exp(log_disutility) / (wage * AVERAGE_HOURS**4)),
+            pension=pension,
+        )
+        return stationary_state(economy, values)
+
+    def misses(state: SteadyState) -> Array:
+        output = state.earnings / (1 - CAPITAL_SHARE)
+        pension = state.economy.pension[RETIRED]
+        ratios = [
+            state.capital / output / capital_to_output,
+            state.hours / WORKERS / AVERAGE_HOURS,
+            state.earnings / WORKERS * replacement_rate / pension,
+        ]
+        return np.log(np.array(ratios))
+
+    options = {"xtol": TOLERANCE, "eps": 1e-8, "factor": 1.0}
+    found = root(lambda guess: misses(solve(guess)), [0.2, 0.1, 0.1], options=options)
+    state = solve(found.x)
+    residual = np.abs(misses(state)).max()
+    if not residual < 100 * TOLERANCE:
+        raise RuntimeError(f"The calibration did not converge: its residual is {residual:.2g}.")
+    if (at_top := state.mass[:, -1].sum()) > 1e-5:
+        raise RuntimeError(
+            f"These targets put {at_top:.2g} of people at the top of the wealth grid."
+        )
+    return state
+
+
+def stationary_state(economy: Economy, values: Array) -> SteadyState:
+    """Households' stationary choices and distribution. `values` is a guess, and is updated."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    plans = blank_plans(economy, 1)
+    change = settle(economy, blank_calendar(1)[0], values, plans, blank_scratch(economy))
+    if not change < TOLERANCE:
+        raise RuntimeError(f"Steady-state values did not converge: they change by {change:.2g}.")
+    spending, hours = (on_grid(plans, choice)[0, RECOVERED] for choice in (SPENDING, HOURS))
+    saving = _saving_matrix(economy, plans)
+    moves = saving @ sparse.kron(kind_chain(economy), sparse.identity(economy.wealth.size))
+    identity = sparse.identity(moves.shape[0])
+    accumulate = splu((identity - moves).T.tocsc()).solve
+    wealth_saved = (saving @ np.tile(economy.wealth, KINDS)).reshape(hours.shape)
+
+    endowment = 0.0
+    for _ in range(500):  # eq. (15): heirs share what the retired leave
+        newborns = newborn_mass(economy.wealth, endowment)
+        mass = accumulate(newborns.ravel()).reshape(hours.shape)
+        before, endowment = endowment, AGEING * mass[RETIRED] @ wealth_saved[RETIRED]
+        endowment /= HEIR_SHARE * BIRTHS
+        if abs(endowment - before) < 1e-12 * endowment:
+            break
+    else:
+        raise RuntimeError(f"Estates did not converge: they change by {endowment - before:.2g}.")
+
+    present_value = splu((identity - economy.discount * moves).tocsc()).solve
+    return SteadyState(
+        economy=economy,
+        values=values[:, RECOVERED].copy(),
+        consumption_value=present_value(-1 / spending.ravel()).reshape(hours.shape),
+        lifetime=np.linalg.solve(
+            np.eye(KINDS) - economy.discount * kind_chain(economy), np.ones(KINDS)
+        ),
+        mass=mass,
+        newborns=newborns,
+        endowment=endowment,
+        consumption=float(np.sum(mass * spending)),
+        hours=float(np.sum(mass * hours)),
+        earnings=float(economy.wage @ np.sum(mass * hours, axis=1)),
+        capital=float(np.sum(mass * economy.wealth)),
+    )
+
+
+@sweep.kernel(**FAST)
+def settle(economy: Economy, now: Period, values: Array, plans: Plans, scratch: Scratch) -> float:
+    """Iterate on the Bellman equation, and return the last change in the sum of values."""
+    change = total = np.inf
+    for _ in range(100_000):
+        step_back(economy, now, values, plans, 0, scratch, RECOVERED)
+        before, total = total, 0.0
+        for kind in range(KINDS):
+            for i in range(economy.wealth.size):
+                total += values[VALUE, RECOVERED, kind, i]
+        change = abs(total - before) / abs(total)
+        if change < 1e-13:
+            break
+    return change
+
+
+def on_grid(plans: Plans, choice: int) -> Array:
+    """A choice by (period, health, kind, wealth)."""
+    at_nodes = plans.choices[:, :, :, choice]
+    lower, upper = (np.take_along_axis(at_nodes, plans.lower_node + up, -1) for up in (0, 1))
+    return lower + plans.upper_weight * (upper - lower)
+
+
+def kind_chain(economy: Economy) -> Array:
+    """Wage shocks and ageing. The retired who age die, so their row sums to less than 1."""
+    chain = np.zeros((KINDS, KINDS))
+    by_age = [[1 - AGEING, AGEING], [0, 1 - AGEING]]
+    chain[:RETIRED, :RETIRED] = np.kron(by_age, economy.wage_chain)
+    chain[WAGE_STATES:RETIRED, RETIRED] = AGEING
+    chain[RETIRED, RETIRED] = 1 - AGEING
+    return chain
+
+
+def newborn_mass(wealth: Array, endowment: float) -> Array:
+    """The endowment is spread over the two points around it, so that its mean is exact."""
+    place = np.interp(endowment, wealth, np.arange(wealth.size))
+    by_wealth = HEIR_SHARE * np.maximum(1 - np.abs(np.arange(wealth.size) - place), 0)
+    by_wealth[0] += 1 - HEIR_SHARE
+    newborns = np.zeros((KINDS, wealth.size))
+    newborns[:WAGE_STATES] = BIRTHS * np.outer(wage_chain()[1], by_wealth)
+    return newborns
+
+
+def _saving_matrix(economy: Economy, plans: Plans) -> Any:
+    """The odds of moving from each (kind, wealth) to each other by saving."""
+    from scipy import sparse
+
+    points = economy.wealth.size
+    rungs = economy.savings.size - points
+    lower = plans.lower_node[0, RECOVERED].astype(int) - rungs
+    weight = plans.upper_weight[0, RECOVERED]
+    columns = np.maximum([lower, lower + 1], 0) + points * np.arange(KINDS)[:, None]
+    rows = np.tile(np.arange(KINDS * points), 2)
+    odds = np.ravel([1 - weight, weight])
+    return sparse.csr_matrix((odds, (rows, columns.ravel())), shape=(KINDS * points,) * 2)
