@@ -112,6 +112,8 @@ class Expression:
             if name not in values:
                 hint = suggest(name, values)
                 raise self._error(f"{name} is not a known name (text needs quotes). {hint}")
+            if np.asarray(values[name]).dtype.kind in "Mmc":
+                raise self._error(f"{name} is not a real number, a boolean or text.")
             operands[placeholder] = _as_operand(values[name])
         with np.errstate(all="ignore"):
             return np.asarray(self._condition(self._tree, operands).holds, dtype=bool)

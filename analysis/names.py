@@ -67,6 +67,12 @@ def with_plain_coordinates(dataset: xr.Dataset) -> xr.Dataset:
         d for d in dataset.dims if d in dataset.indexes and dataset.indexes[d].nlevels > 1
     ]:
         dataset = dataset.reset_index(stacked)
+    pandas_typed = {
+        name: xr.Variable(variable.dims, np.asarray(variable.values), variable.attrs)
+        for name, variable in dataset.variables.items()
+        if not isinstance(variable.dtype, np.dtype)
+    }
+    dataset = dataset.assign(pandas_typed) if pandas_typed else dataset
     labelled = {dim for name in dataset.coords for dim in dataset.variables[name].dims}
     positions = {
         dim: np.arange(size)

@@ -13,6 +13,7 @@ VALUES = {
     "scenario": np.array(["a", "b", "a and b", "a"], dtype=object),
     "gain[65+]": np.array([-1.0, 1.0, np.inf, 0.0]),
     "yield": 2,
+    "date": np.datetime64("2020-03-01"),
 }
 
 
@@ -68,6 +69,7 @@ def test_names_and_broadcasting():
         ("scenario < 'b'", "== or !="),
         ("scenario * 9 == 'a'", "arithmetic needs numbers"),
         ("scenario == a", "text needs quotes"),
+        ("date == '2020-03-01'", "not a real number"),
         ("x + 1", "not a condition"),
         ("open and n", "n is a number, not a condition"),
         ("x > 1 or " * 2000 + "open", "10,000 characters"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -140,6 +141,14 @@ def test_sliced_and_derived_datasets(cube):
     assert cube.sweep.frontier(["tax", "deaths"]).sizes["point"] == 3
     with pytest.warns(UserWarning, match="drop_vars"):
         assert taxes(cube * 2) == []
+
+
+def test_a_table_from_pandas():
+    table = pd.DataFrame({"y": [1, 2, 3], "kind": pd.Categorical(["p", "q", "q"])})
+    assert table.to_xarray().sweep.best("y", where="kind == 'q'").y.item() == 2
+    by_kind = table.to_xarray().set_coords("kind").sweep.best(maximize="y", by="kind")
+    assert by_kind.y.values.tolist() == [1, 3]
+    assert "kind" in by_kind.coords
 
 
 @pytest.mark.parametrize("where", ["deaths < 0", "tax > 1", "weeks == 3", "false"])
