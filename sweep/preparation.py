@@ -153,7 +153,7 @@ def _bring_up_to_date(plan: Plan, cube: Cube, old: Cube | None, choices: CubeCho
 
 def _record_older_code(plan: Plan, cube: Cube, origins: list[Cube]) -> None:
     """Note each earlier version of the model whose points the cube holds."""
-    changes = {}
+    changes: dict[str, dict[str, str]] = {}
     for origin in origins:
         changes |= {c["from"]: c for c in json.loads(origin.attributes["model_changes"])}
         if changed := changed_parts(origin.sources, plan.reference.sources):

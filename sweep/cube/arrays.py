@@ -17,7 +17,6 @@ from zarr.storage import LocalStore
 from sweep.cube.durable import write_durably
 from sweep.cube.failures import read_failures, write_failures
 from sweep.cube.folder import CubeFolder
-from sweep.errors import RunError
 from sweep.grid import Array, Axis, Grid
 from sweep.outputs import FAILED, OK, PENDING, Results, Variable
 
@@ -43,15 +42,11 @@ class Cube(CubeFolder):
         return self._open[name]
 
     def coordinate(self, name: str) -> Array:
+        self.check_has_coordinate(name)
         try:
-            if not any((self.path / name).glob("c*")):
-                raise ValueError("missing")
             values = np.asarray(self.array(name)[...])
         except (RuntimeError, ValueError):
-            raise RunError(
-                f"The coordinate {name} of {self.path} is damaged. Restore it from a copy, or "
-                "run with --overwrite."
-            ) from None
+            raise self.coordinate_error(name) from None
         return np.array(values.tolist()) if values.dtype.kind in "OT" else values
 
     @cached_property
@@ -108,5 +103,5 @@ class Cube(CubeFolder):
 
 def check_coordinates(folder: CubeFolder) -> None:
     cube = Cube(folder.path)
-    for name in cube.arrays.keys() - {"status", *cube.outputs}:
+    for name in cube.coordinates:
         cube.coordinate(name)

@@ -28,7 +28,6 @@ SILENCE_SECONDS = 15.0
 @contextlib.contextmanager
 def claimed(cube: CubeFolder, owner_is_dead: bool = False) -> Iterator[bool]:
     """Hold the cube. Yields whether the claim was taken over from a run that died."""
-    cube.own.mkdir(exist_ok=True)
     earlier = _claims(cube)
     if earlier and not owner_is_dead and (owner := _living_owner(earlier[-1])):
         raise InputError(

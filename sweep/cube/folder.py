@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from sweep.cube.durable import PARTIAL, sync_folder, write_durably
-from sweep.errors import InputError
+from sweep.errors import InputError, RunError
 from sweep.grid import Array, Blocks
 from sweep.outputs import PENDING, STATUS_NAMES, count_statuses
 
@@ -31,8 +31,10 @@ OWN_FOLDER = "_sweep"
 
 
 def is_cube(path: Path) -> bool:
+    """A Dataset that xarray saved from a cube has its attributes, but not its own folder."""
     try:
-        return "sweep_format" in json.loads((path / "zarr.json").read_bytes())["attributes"]
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return "sweep_format" in attributes and (path / OWN_FOLDER).is_dir()
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
@@ -61,6 +63,24 @@ class CubeFolder:
         status = self.arrays["status"]
         chunks = status["chunk_grid"]["configuration"]["chunk_shape"]
         return Blocks(tuple(status["shape"]), tuple(chunks))
+
+    @cached_property
+    def coordinates(self) -> list[str]:
+        """In the study's order."""
+        varying = [name for dim, names in self.layout["axes"].items() for name in [dim, *names]]
+        dims = [dim for name in self.outputs for dim in self.arrays[name]["dimension_names"]]
+        return list(dict.fromkeys([*varying, *self.layout["fixed"], *dims]))
+
+    def check_has_coordinate(self, name: str) -> None:
+        """Zarr reads a lost chunk as its fill value, which would pass for a label."""
+        if not any((self.path / name).glob("c*")):
+            raise self.coordinate_error(name)
+
+    def coordinate_error(self, name: str) -> RunError:
+        return RunError(
+            f"The coordinate {name} of {self.path} is damaged or missing. Restore it from a "
+            "copy, or run with --overwrite."
+        )
 
     def update_attributes(self, **attributes: str) -> None:
         self.attributes.update(attributes)

@@ -131,7 +131,8 @@ class Evaluator:
             except _MODEL_ERRORS as error:
                 self._forget_guesses()
                 into.fail(offset, self._failure(error))
-        self._store_rows(names, rows, offsets, into)
+        if rows:
+            self._store_rows(names, rows, offsets, into)
 
     def _store_rows(
         self, names: list[str], rows: list[tuple[Any, ...]], offsets: list[int], into: Results

@@ -79,7 +79,7 @@ def _pick(returned: Mapping[str, Any], name: str) -> Any:
 
 def _floats(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, numbers.Real | Decimal):
         value = float(value)
     try:

@@ -89,9 +89,7 @@ def _own_search_path() -> list[str]:
 
 
 def _from_function(function: Callable[..., Any], search: list[str]) -> ModelReference:
-    import cloudpickle
-
-    from sweep.model_code.function_digest import function_digest, importable_name
+    from sweep.model_code.packing import importable_name, pack
 
     if found := importable_name(function, search):
         module, attribute = found
@@ -100,13 +98,12 @@ def _from_function(function: Callable[..., Any], search: list[str]) -> ModelRefe
         return find_model(next(names, target), Path(search[0]))
     name = getattr(function, "__name__", type(function).__name__)
     try:
-        pickled = cloudpickle.dumps(function)
+        pickled, code, modules = pack(function, search)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to the workers ({error}). Create such objects inside the "
             "function, or in its set-up."
         ) from None
-    code, modules = function_digest(function, search)
     sources = {FUNCTION_PART: code, **_read_sources(dict.fromkeys(modules, ""), search)}
     return ModelReference(name, name, dict.fromkeys(modules, ""), search, sources, pickled)
 

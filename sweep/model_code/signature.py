@@ -43,7 +43,7 @@ class Slot:
         if self.choices:
             return "one of " + ", ".join(map(repr, self.choices))
         limits = " and ".join(f"{words} {limit:g}" for words, _, limit in self.bounds())
-        return ", ".join(filter(None, [self.kind and _KIND_NAMES[self.kind], limits]))
+        return ", ".join(filter(None, [_KIND_NAMES[self.kind] if self.kind else "", limits]))
 
     def accept(self, value: Scalar) -> Scalar:
         """The value as the model should receive it."""

@@ -1,4 +1,4 @@
-"""A fingerprint for a function that has no module to import: one from a notebook or a script."""
+"""Packs and fingerprints a function with no module to import: a notebook's or a script's."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import io
 import pickle
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -32,17 +33,32 @@ def importable_name(value: Any, search: Sequence[str]) -> tuple[str, str] | None
     return (module, name) if locate(module, [*search, *sys.path])[0] else None
 
 
-def function_digest(function: Any, search: Sequence[str]) -> tuple[str, list[str]]:
-    """A digest of the function and of all it refers to, and the user's modules among those."""
+class Packed(NamedTuple):
+    pickled: bytes
+    digest: str
+    modules: list[str]
+
+
+def pack(function: Any, search: Sequence[str]) -> Packed:
+    """The function for another process, a digest of all it refers to, and the user's modules."""
     stream = io.BytesIO()
     pickler = _ContentPickler(stream, search)
     try:
         pickler.dump(function)
         content = stream.getvalue()
     except Exception:
-        # Sound, but it may differ between sessions, and resuming is then refused.
-        content = cloudpickle.dumps(function)
-    return hashlib.sha256(content).hexdigest()[:32], sorted(pickler.modules)
+        content = b""
+    borrowed = pickler.unimportable - cloudpickle.list_registry_pickle_by_value()
+    for name in borrowed:
+        cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        pickled = cloudpickle.dumps(function)
+    finally:
+        for name in borrowed:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+    # The pickle is a sound digest too, but may differ between sessions; resuming is then refused.
+    digest = hashlib.sha256(content or pickled).hexdigest()[:32]
+    return Packed(pickled, digest, sorted(pickler.modules))
 
 
 class _ContentPickler(pickle.Pickler):
@@ -53,6 +69,7 @@ class _ContentPickler(pickle.Pickler):
         self.fast = True
         self.folders = [*search, *sys.path]
         self.modules: set[str] = set()
+        self.unimportable: set[str] = set()
         self.seen: dict[int, tuple[int, Any]] = {}
 
     def persistent_id(self, value: Any) -> Any:
@@ -77,9 +94,9 @@ class _ContentPickler(pickle.Pickler):
 
     def _definition(self, value: Any) -> Any:
         module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", "")
-        if module == "builtins" or (
-            module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is value
-        ):
+        home = sys.modules.get(module or "")
+        is_named = module != "__main__" and getattr(home, name, None) is value
+        if module == "builtins" or (is_named and self._can_import(home)):
             self._note_module(module or "")
             return f"{module}:{name}"
         if id(value) in self.seen:
@@ -97,6 +114,14 @@ class _ContentPickler(pickle.Pickler):
         used = {n: value.__globals__[n] for n in sorted(names) if n in value.__globals__}
         cells = [_contents(cell) for cell in value.__closure__ or ()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+
+    def _can_import(self, module: Any) -> bool:
+        """False for a file that was loaded by its path, as test runners do."""
+        file = getattr(module, "__file__", None)
+        if not file or is_library(Path(file)) or locate(module.__name__, self.folders)[0]:
+            return True
+        self.unimportable.add(module.__name__)
+        return False
 
     def _note_module(self, name: str) -> None:
         if not name or name == "__main__" or is_engine(name):
