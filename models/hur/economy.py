@@ -25,7 +25,6 @@ SUSCEPTIBLE, INFECTED, RECOVERED = 0, 1, 2
 WAGE_STATES = 7
 RETIRED = 2 * WAGE_STATES
 KINDS = RETIRED + 1
-AGE_OF_KIND = np.arange(KINDS) // WAGE_STATES
 
 # In units of the wage for a whole fortnight.
 MOST_WEALTH = 700.0
@@ -80,7 +79,7 @@ def home_work_shares(wage_shares: Array) -> Array:
     quintile_edges = np.linspace(0, 1, len(HOME_WORK_BY_QUINTILE) + 1)
     cumulative = np.cumsum([0, *HOME_WORK_BY_QUINTILE]) / len(HOME_WORK_BY_QUINTILE)
     state_edges = np.cumsum([0, *wage_shares])
-    return np.diff(np.interp(state_edges, quintile_edges, cumulative)) / wage_shares
+    return np.asarray(np.diff(np.interp(state_edges, quintile_edges, cumulative)) / wage_shares)
 
 
 def build_economy(wage: float, interest: float, payroll_tax: float, points: int) -> Economy:

@@ -75,10 +75,9 @@ class Population(NamedTuple):
 
 
 @sweep.kernel(inline="always")
-def fatality_rate(kind: int, infected: float, capacity: float) -> float:
+def overload(infected: float, capacity: float) -> float:
     """Eq. (20): patients beyond hospital capacity die at twice the rate."""
-    untreated_share = 1 - capacity / max(infected, capacity)
-    return FATALITY_BY_AGE[kind // WAGE_STATES] * (1 + untreated_share)
+    return 2 - capacity / max(infected, capacity)
 
 
 @sweep.kernel(**FAST)
@@ -90,7 +89,7 @@ def run_forward(
     people: Population,
     history: Totals,
 ) -> None:
-    """Fill in `history`, which starts as zeros. The calendar's last period, the vaccine's, lasts."""
+    """Fill in `history`, which starts as zeros. The vaccine period's plans hold from then on."""
     vaccine = calendar.size - 1
     for t in range(history.size):
         planned, totals = min(t, vaccine), history[t]
@@ -182,7 +181,7 @@ def spread(
     consumption_risk = disease.by_consumption * totals.infected_spending
     hourly_risk = disease.by_work * totals.infected_outside_hours * economy.outside_share[kind]
     background_risk = disease.by_other * totals.infected
-    fatality = fatality_rate(kind, totals.infected, disease.capacity)
+    fatality = FATALITY_BY_AGE[kind // WAGE_STATES] * overload(totals.infected, disease.capacity)
     well, ill, immune = (
         at_nodes[SUSCEPTIBLE, kind],
         at_nodes[INFECTED, kind],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +12,18 @@ from sweep_models.hur.economy import Array
 from sweep_models.hur.epidemic import Totals
 from sweep_models.hur.parameters import REPORTED_PERIODS
 from sweep_models.hur.transition import Transition, importance
-from sweep_models.hur.warm_start import (
-    Lessons,
-    Neighbourhood,
-    informed_step,
-    no_lessons,
-    with_lesson,
-)
+from sweep_models.hur.warm_start import Lessons, Neighbourhood, informed_step
 
 MOST_WARM_PASSES = 12
+MOST_PINNED_PASSES = 40
 # Damping and the most passes to allow it, tried in turn.
 COLD_ATTEMPTS = ((1.0, 30), (0.5, 80), (0.2, 300))
 ANDERSON_MEMORY = 10
 # Earlier steps were taken too far from the solution to say much about it.
 LESSONS_KEPT = 5
+# A labour tax that leaves workers less than this share of their wage may have a lower rival.
+SAFE_TAKE_HOME = 0.15
+LEAST_TAX_RISE = 0.01
 
 
 class Equilibrium(NamedTuple):
@@ -32,77 +31,123 @@ class Equilibrium(NamedTuple):
     history: Totals
     tax: float
     solution: Array
-    lessons: Lessons
+    lessons: Array
 
 
 class Search:
-    """The passes made in one attempt."""
+    """One attempt. With `fixed_tax` it seeks only the epidemic, whatever the budget's `deficit`."""
 
-    def __init__(self, transition: Transition, guess: Array, lessons: Lessons) -> None:
-        self.transition, self.guess, self.lessons = transition, guess, lessons
-        self.inherited = lessons.doubts.size
-        self.residual = transition.residual(guess)
+    def __init__(
+        self,
+        transition: Transition,
+        guess: Array,
+        lessons: Lessons | None = None,
+        fixed_tax: bool = False,
+    ) -> None:
+        self.transition, self.fixed_tax = transition, fixed_tax
+        self.tolerance = transition.parameters.tolerance
+        self.lessons = lessons or Lessons(np.empty((0, 2, guess.size)), np.empty(0))
+        self.inherited = self.lessons.doubts.size
+        self._try(guess)
 
-    @property
-    def error(self) -> float:
-        return float(np.abs(importance(self.guess, self.residual) * self.residual).max())
-
-    @property
-    def converged(self) -> bool:
-        return self.error < self.transition.parameters.tolerance
-
-    def informed_guess(self) -> Array:
-        weights = importance(self.guess, self.residual)
-        return self.guess + informed_step(self.lessons, self.residual, weights)
+    def _try(self, guess: Array) -> None:
+        self.guess, self.residual = guess, self.transition.residual(guess)
+        self.deficit = float(self.residual[-1])
+        if self.fixed_tax:
+            self.residual[-1] = 0.0
+        self.importance = importance(guess, self.residual)
+        self.error = float(np.abs(self.importance * self.residual).max())
+        self.converged = self.error < self.tolerance
 
     def move_to(self, guess: Array) -> None:
-        residual = self.transition.residual(guess)
-        step, fall = guess - self.guess, self.residual - residual
-        if np.isfinite(fall).all():
-            self.lessons = with_lesson(self.lessons, step, fall)
-        self.guess, self.residual = guess, residual
+        step, before, error_before = guess - self.guess, self.residual, self.error
+        self._try(guess)
+        if math.isfinite(error_before + self.error):
+            self.lessons.learn(step, before - self.residual)
+
+    def informed_step(self) -> Array:
+        lessons = self.lessons
+        return informed_step(lessons.pairs, lessons.doubts, self.residual, self.importance)
+
+    def refine(self, most_passes: int) -> Search:
+        for _ in range(most_passes):
+            if self.converged or not math.isfinite(self.error):
+                break
+            step = self.informed_step()
+            # While the tax stays put, the recovered need not plan again.
+            if max(abs(step[-1]), abs(self.deficit)) < 0.9 * self.tolerance:
+                step[-1] = 0.0
+            self.move_to(self.guess + step)
+        return self
 
     def equilibrium(self) -> Equilibrium:
+        if not self.converged:
+            raise RuntimeError(
+                f"The transition did not converge: its residual is {self.error:.2g}, "
+                f"and the tolerance is {self.tolerance:g}."
+            )
         transition, history = self.transition, self.transition.history
         if history.size < REPORTED_PERIODS:
             history = transition.simulate(REPORTED_PERIODS)
-        own = Lessons(*(part[self.inherited :][-LESSONS_KEPT:].copy() for part in self.lessons))
+        own = self.lessons.pairs[self.inherited :][-LESSONS_KEPT:].copy()
         # Extrapolation magnifies errors, so neighbours get the benefit of one more step.
-        return Equilibrium(transition.gain(), history, transition.tax, self.informed_guess(), own)
+        solution = self.guess + self.informed_step()
+        return Equilibrium(transition.gain(), history, transition.tax, solution, own)
 
 
 @np.errstate(all="ignore")  # a wild guess may overflow; its residual then rules it out
 def solve(transition: Transition, neighbourhood: Neighbourhood | None = None) -> Equilibrium:
+    search = None
     if neighbourhood and neighbourhood.solved:
-        search = search_warm(transition, neighbourhood)
-        if search.converged:
-            return search.equilibrium()
+        advice = neighbourhood.advise(transition.parameters)
+        search = Search(transition, *advice).refine(MOST_WARM_PASSES)
+    if search is None or not search.converged:
+        search = search_cold(transition)
+    found = search.equilibrium()
+    if transition.parameters.labour_tax:
+        return with_lowest_tax(transition, found)
+    return found
+
+
+def search_cold(transition: Transition) -> Search:
     for damping, most_passes in COLD_ATTEMPTS:
-        search = search_cold(transition, damping, most_passes)
-        if search.converged:
-            return search.equilibrium()
-    raise RuntimeError(
-        f"The transition did not converge: its residual is {search.error:.2g}, "
-        f"and the tolerance is {transition.parameters.tolerance:g}."
-    )
-
-
-def search_warm(transition: Transition, neighbourhood: Neighbourhood) -> Search:
-    search = Search(transition, *neighbourhood.advise(transition.parameters))
-    for _ in range(MOST_WARM_PASSES - 1):
-        if search.converged or not np.isfinite(search.error):
-            break
-        search.move_to(search.informed_guess())
+        guess = transition.first_guess()
+        search = Search(transition, guess.copy())
+        mixer = new_mixer(guess.size, ANDERSON_MEMORY)
+        for _ in range(most_passes):
+            if search.converged:
+                return search
+            mix(mixer, guess, search.residual, damping)
+            search.move_to(guess.copy())
     return search
 
 
-def search_cold(transition: Transition, damping: float, most_passes: int) -> Search:
-    guess = transition.first_guess()
-    search = Search(transition, guess.copy(), no_lessons(guess.size))
-    mixer = new_mixer(guess.size, ANDERSON_MEMORY)
-    for _ in range(most_passes - 1):
-        if search.converged:
-            break
-        mix(mixer, guess, search.residual, damping)
-        search.move_to(guess.copy())
-    return search
+def with_lowest_tax(transition: Transition, found: Equilibrium) -> Equilibrium:
+    """Near the top of the Laffer curve up to three taxes balance the budget: take the lowest.
+
+    The tax that the budget needs rises with the tax charged, so charging what was needed never
+    skips an equilibrium. Once work no longer pays there is just one.
+    """
+    from scipy.optimize import brentq
+
+    confiscatory = 1 - transition.steady.economy.payroll_tax
+    guess = found.solution.copy()
+    lessons = Lessons(np.empty((0, 2, guess.size)), np.empty(0))
+
+    def shortfall(tax: float) -> float:
+        guess[-1] = math.log1p(tax)
+        search = Search(transition, guess.copy(), lessons, fixed_tax=True).refine(
+            MOST_PINNED_PASSES
+        )
+        guess[:] = search.equilibrium().solution
+        return (1 + tax) * math.expm1(search.deficit)
+
+    too_low, tax = 0.0, confiscatory - SAFE_TAKE_HOME
+    while tax < min(found.tax - LEAST_TAX_RISE, confiscatory):
+        rise = shortfall(tax)
+        if rise < 0:
+            accuracy = transition.parameters.tolerance / 10
+            shortfall(brentq(shortfall, too_low, tax, xtol=accuracy))
+            return Search(transition, guess).refine(MOST_PINNED_PASSES).equilibrium()
+        too_low, tax = tax, tax + max(rise, LEAST_TAX_RISE)
+    return found

@@ -24,12 +24,12 @@ from sweep_models.hur.economy import (
     Array,
     Economy,
 )
-from sweep_models.hur.parameters import AGEING
+from sweep_models.hur.parameters import AGEING, FATALITY_BY_AGE
 
 # These kernels allocate nothing, so they can do without Numba's costly reference counting.
 FAST: dict[str, Any] = {"_nrt": False, "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 
-# One period as households see it. Risks are the terms of eq. (2); `fatality` is by kind.
+# One period as households see it. Risks are the terms of eq. (2); `overload` scales fatality.
 PERIOD = np.dtype(
     [
         (name, np.float64)
@@ -40,22 +40,18 @@ PERIOD = np.dtype(
             "threshold",
             "outside_cap",
             "home_worth",
-            "infected",
             "consumption_risk",
             "work_risk",
             "background_risk",
             "infection_exit",
+            "overload",
             "flow_value",
             "infected_flow_value",
             "infected_efficiency",
         )
-    ]
-    + [("fatality", np.float64, (KINDS,))],
+    ],
     align=True,
 )
-# Infection changes the marginal value of money by a few per cent, which barely changes the risk.
-RISK_ROUNDS = 1
-
 Period = Any
 Calendar = NDArray[np.void]
 
@@ -70,6 +66,7 @@ class Plans(NamedTuple):
     choices: Array  # (period, health, kind, choice, node)
     lower_node: NDArray[np.uint16]  # (period, health, kind, wealth)
     upper_weight: Array  # likewise
+    values: Array  # (period and the one after the last, value or marginal, health, kind, wealth)
 
 
 class Scratch(NamedTuple):
@@ -107,7 +104,8 @@ def blank_calendar(periods: int) -> Calendar:
 def blank_plans(economy: Economy, periods: int) -> Plans:
     cells = (periods, 3, KINDS, economy.wealth.size)
     choices = np.zeros((periods, 3, KINDS, 4, economy.savings.size))
-    return Plans(choices, np.zeros(cells, np.uint16), np.zeros(cells))
+    values = np.zeros((periods + 1, 2, *cells[1:]))
+    return Plans(choices, np.zeros(cells, np.uint16), np.zeros(cells), values)
 
 
 def blank_scratch(economy: Economy) -> Scratch:
@@ -119,31 +117,33 @@ def blank_scratch(economy: Economy) -> Scratch:
 
 @sweep.kernel(**FAST)
 def step_back(
-    economy: Economy, now: Period, values: Array, plans: Plans, t: int, scratch: Scratch, first: int
+    economy: Economy, calendar: Calendar, plans: Plans, scratch: Scratch, stale: NDArray[np.bool_]
 ) -> None:
-    """Turn next period's `values` (value or marginal, health, kind, wealth) into this period's.
-
-    Health states before `first` are left out: a steady state needs only the recovered.
-    """
-    for health in range(first, 3):
-        for order in range(2):
-            look_ahead(economy, values[order, health], scratch.ahead[order, health], scratch)
-    for health in range(first, 3):
-        for kind in range(KINDS):
-            terms = terms_for(economy, now, health, kind)
-            if health == SUSCEPTIBLE:
-                weigh_infection(terms, economy.tightness, scratch, kind)
-            else:
-                weigh_recovery(now, economy.tightness, scratch, health, kind)
-            choose(economy, terms, plans.choices[t, health, kind], scratch.nodes)
-            interpolate(
-                economy,
-                scratch.nodes,
-                values[VALUE, health, kind],
-                values[MARGINAL, health, kind],
-                plans.lower_node[t, health, kind],
-                plans.upper_weight[t, health, kind],
-            )
+    """Solve each period from the next, for each (period, health) whose plans are `stale`."""
+    for t in range(calendar.size - 1, -1, -1):
+        now, values = calendar[t], plans.values[t]
+        for health in (RECOVERED, INFECTED, SUSCEPTIBLE):
+            if stale[t, health] or (health != SUSCEPTIBLE and stale[t, health - 1]):
+                for order in range(2):
+                    later = plans.values[t + 1, order, health]
+                    look_ahead(economy, later, scratch.ahead[order, health], scratch)
+            if not stale[t, health]:
+                continue
+            for kind in range(KINDS):
+                terms = terms_for(economy, now, health, kind)
+                if health == SUSCEPTIBLE:
+                    weigh_infection(terms, economy.tightness, scratch, kind)
+                else:
+                    weigh_recovery(now, economy.tightness, scratch, health, kind)
+                choose(economy, terms, plans.choices[t, health, kind], scratch.nodes)
+                interpolate(
+                    economy.wealth,
+                    scratch.nodes,
+                    values[VALUE, health, kind],
+                    values[MARGINAL, health, kind],
+                    plans.lower_node[t, health, kind],
+                    plans.upper_weight[t, health, kind],
+                )
 
 
 @sweep.kernel(**FAST)
@@ -259,20 +259,19 @@ def weigh_infection(terms: Terms, tightness: Array, scratch: Scratch, kind: int)
         nodes[HARM, node] = well[node] - ill[node]
     well, ill = ahead[MARGINAL, SUSCEPTIBLE, kind], ahead[MARGINAL, INFECTED, kind]
     for node in range(tightness.size):
-        nodes[MARGINAL, node] = well[node] * tightness[node]
-    for _round in range(RISK_ROUNDS):
-        for node in range(tightness.size):
-            _, outside, hours, _, _ = best_response(terms, nodes[MARGINAL, node], nodes[HARM, node])
-            odds = infection_odds(terms, outside, hours)
-            expected = well[node] + odds * (ill[node] - well[node])
-            nodes[MARGINAL, node] = expected * tightness[node]
+        # Infection shifts the marginal value too little to matter for the odds themselves.
+        marginal = well[node] * tightness[node]
+        _, outside, hours, _, _ = best_response(terms, marginal, nodes[HARM, node])
+        odds = infection_odds(terms, outside, hours)
+        nodes[MARGINAL, node] = marginal + odds * (ill[node] - well[node]) * tightness[node]
 
 
 @sweep.kernel(**FAST)
 def weigh_recovery(now: Period, tightness: Array, scratch: Scratch, health: int, kind: int) -> None:
     """The prospects of the infected or the recovered, eq. (3). Death is worth nothing."""
     stay = 1 - now.infection_exit if health == INFECTED else 0.0
-    recover = now.infection_exit * (1 - now.fatality[kind]) if health == INFECTED else 1.0
+    fatality = FATALITY_BY_AGE[kind // WAGE_STATES] * now.overload
+    recover = now.infection_exit * (1 - fatality) if health == INFECTED else 1.0
     ahead, nodes = scratch.ahead, scratch.nodes
     for order in range(2):
         ill, well = ahead[order, INFECTED, kind], ahead[order, RECOVERED, kind]
@@ -308,7 +307,7 @@ def choose(economy: Economy, terms: Terms, choices: Array, nodes: Array) -> None
 
 @sweep.kernel(**FAST)
 def interpolate(
-    economy: Economy,
+    grid: Array,
     nodes: Array,
     value: Array,
     marginal: Array,
@@ -317,9 +316,9 @@ def interpolate(
 ) -> None:
     """Carry the nodes over to the grid: values by cubics, and marginals by their inverse roots."""
     one = np.uint64(1)  # unsigned indices need no test for a negative value
-    low, last = np.uint64(0), np.uint64(economy.savings.size - 2)
-    for i in range(economy.wealth.size):
-        wealth = economy.wealth[i]
+    low, last = np.uint64(0), np.uint64(nodes.shape[1] - 2)
+    for i in range(grid.size):
+        wealth = grid[i]
         while low < last and nodes[WEALTH, low + one] <= wealth:
             low += one
         high = low + one

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sweep import Output
-from sweep_models.hur.economy import AGE_OF_KIND, KINDS, RETIRED, WAGE_STATES, Array
+from sweep_models.hur.economy import KINDS, RETIRED, WAGE_STATES, Array
 from sweep_models.hur.epidemic import Totals
 from sweep_models.hur.equilibrium import Equilibrium
 from sweep_models.hur.parameters import CAPITAL_SHARE, INFECTION_EXIT, REPORTED_PERIODS
@@ -97,14 +97,15 @@ def paths(steady: SteadyState, history: Totals) -> dict[str, Array]:
 
 def group_members(steady: SteadyState) -> Array:
     """The mass of each of `GROUPS` by (kind, wealth). A cell on a median is split."""
+    kinds = np.arange(KINDS)
     by_wealth = steady.mass.sum(axis=0)
     poor = np.clip((0.5 - (np.cumsum(by_wealth) - by_wealth)) / np.maximum(by_wealth, 1e-300), 0, 1)
-    low_wage = np.clip(WAGE_STATES / 2 - np.arange(KINDS) % WAGE_STATES, 0, 1)
+    low_wage = np.clip(WAGE_STATES / 2 - kinds % WAGE_STATES, 0, 1)
     workers = [
-        np.outer((AGE_OF_KIND == age) * wage, wealth)  # noqa: SIM300
+        np.outer((kinds // WAGE_STATES == age) * wage, wealth)
         for age in (0, 1)
         for wealth in (poor, 1 - poor)
         for wage in (low_wage, 1 - low_wage)
     ]
-    retired = [np.outer(np.arange(KINDS) == RETIRED, wealth) for wealth in (poor, 1 - poor)]
-    return steady.mass * np.array(workers + retired)
+    retired = [np.outer(kinds == RETIRED, wealth) for wealth in (poor, 1 - poor)]
+    return np.asarray(steady.mass * np.array(workers + retired))

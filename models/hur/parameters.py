@@ -97,7 +97,7 @@ class Parameters(NamedTuple):
     tolerance: Annotated[
         float,
         Parameter(
-            "largest gap between the expected and the realised epidemic, relative to a typical peak",
+            "largest relative gap between what households expect and what happens",
             minimum=1e-9,
             maximum=0.01,
         ),

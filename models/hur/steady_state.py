@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-import sweep
 from sweep_models.hur.economy import (
     KINDS,
     RECOVERED,
@@ -23,14 +22,10 @@ from sweep_models.hur.economy import (
     wage_chain,
 )
 from sweep_models.hur.household import (
-    FAST,
     HOURS,
     MARGINAL,
     SPENDING,
-    VALUE,
-    Period,
     Plans,
-    Scratch,
     blank_calendar,
     blank_plans,
     blank_scratch,
@@ -48,6 +43,7 @@ from sweep_models.hur.parameters import (
 WORKERS = 2 / 3
 BIRTHS = AGEING / 3
 TOLERANCE = 1e-8
+SETTLING_PERIODS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +53,7 @@ class SteadyState:
     economy: Economy
     values: Array  # (value or marginal, kind, wealth)
     consumption_value: Array  # the part of the value that comes from consumption
-    lifetime: Array  # by kind: discounted periods still to live
+    lifetime: Array  # discounted periods still to live
     mass: Array
     newborns: Array
     endowment: float
@@ -77,8 +73,8 @@ def calibrate(
     wage = (1 - CAPITAL_SHARE) * capital_to_output ** (CAPITAL_SHARE / (1 - CAPITAL_SHARE))
     payroll_tax = replacement_rate * (1 - WORKERS) / WORKERS
     base = build_economy(wage, interest, payroll_tax, wealth_points)
-    values = np.ones((2, 3, KINDS, wealth_points))
-    values[MARGINAL] = (0.2 * wage + 2 * AGEING * base.wealth) ** -2.0
+    plans = blank_plans(base, SETTLING_PERIODS)
+    plans.values[0, MARGINAL] = (0.2 * wage + 2 * AGEING * base.wealth) ** -2.0
 
     def solve(guess: Array) -> SteadyState:
         impatience, log_disutility, log_pension = guess
@@ -89,7 +85,7 @@ def calibrate(
             work_disutility=float(np.exp(log_disutility) / (wage * AVERAGE_HOURS**4)),
             pension=pension,
         )
-        return stationary_state(economy, values)
+        return stationary_state(economy, plans)
 
     def misses(state: SteadyState) -> Array:
         output = state.earnings / (1 - CAPITAL_SHARE)
@@ -99,7 +95,7 @@ def calibrate(
             state.hours / WORKERS / AVERAGE_HOURS,
             state.earnings / WORKERS * replacement_rate / pension,
         ]
-        return np.log(np.array(ratios))
+        return np.asarray(np.log(ratios))
 
     options = {"xtol": TOLERANCE, "eps": 1e-8, "factor": 1.0}
     found = root(lambda guess: misses(solve(guess)), [0.2, 0.1, 0.1], options=options)
@@ -114,16 +110,13 @@ def calibrate(
     return state
 
 
-def stationary_state(economy: Economy, values: Array) -> SteadyState:
-    """Households' stationary choices and distribution. `values` is a guess, and is updated."""
+def stationary_state(economy: Economy, plans: Plans) -> SteadyState:
+    """Households' stationary choices and distribution. `plans` holds a guess, and is updated."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    plans = blank_plans(economy, 1)
-    change = settle(economy, blank_calendar(1)[0], values, plans, blank_scratch(economy))
-    if not change < TOLERANCE:
-        raise RuntimeError(f"Steady-state values did not converge: they change by {change:.2g}.")
-    spending, hours = (on_grid(plans, choice)[0, RECOVERED] for choice in (SPENDING, HOURS))
+    settle(economy, plans)
+    spending, hours = (on_grid(plans, choice, 0, RECOVERED) for choice in (SPENDING, HOURS))
     saving = _saving_matrix(economy, plans)
     moves = saving @ sparse.kron(kind_chain(economy), sparse.identity(economy.wealth.size))
     identity = sparse.identity(moves.shape[0])
@@ -144,11 +137,9 @@ def stationary_state(economy: Economy, values: Array) -> SteadyState:
     present_value = splu((identity - economy.discount * moves).tocsc()).solve
     return SteadyState(
         economy=economy,
-        values=values[:, RECOVERED].copy(),
+        values=plans.values[0, :, RECOVERED].copy(),
         consumption_value=present_value(-1 / spending.ravel()).reshape(hours.shape),
-        lifetime=np.linalg.solve(
-            np.eye(KINDS) - economy.discount * kind_chain(economy), np.ones(KINDS)
-        ),
+        lifetime=present_value(np.ones(hours.size)).reshape(hours.shape),
         mass=mass,
         newborns=newborns,
         endowment=endowment,
@@ -159,27 +150,26 @@ def stationary_state(economy: Economy, values: Array) -> SteadyState:
     )
 
 
-@sweep.kernel(**FAST)
-def settle(economy: Economy, now: Period, values: Array, plans: Plans, scratch: Scratch) -> float:
-    """Iterate on the Bellman equation, and return the last change in the sum of values."""
-    change = total = np.inf
-    for _ in range(100_000):
-        step_back(economy, now, values, plans, 0, scratch, RECOVERED)
-        before, total = total, 0.0
-        for kind in range(KINDS):
-            for i in range(economy.wealth.size):
-                total += values[VALUE, RECOVERED, kind, i]
-        change = abs(total - before) / abs(total)
-        if change < 1e-13:
+def settle(economy: Economy, plans: Plans) -> None:
+    """Iterate on the Bellman equation of the recovered, who live as if there were no virus."""
+    calendar, scratch = blank_calendar(SETTLING_PERIODS), blank_scratch(economy)
+    stale = np.tile(np.arange(3) == RECOVERED, (SETTLING_PERIODS, 1))
+    for _ in range(10_000):
+        plans.values[-1] = plans.values[0]
+        step_back(economy, calendar, plans, scratch, stale)
+        now, later = plans.values[:2, :, RECOVERED]
+        change = np.abs(now / later - 1).max()
+        if not change > 1e-13:
             break
-    return change
+    if not change < TOLERANCE:
+        raise RuntimeError(f"Steady-state values did not converge: they change by {change:.2g}.")
 
 
-def on_grid(plans: Plans, choice: int) -> Array:
-    """A choice by (period, health, kind, wealth)."""
-    at_nodes = plans.choices[:, :, :, choice]
-    lower, upper = (np.take_along_axis(at_nodes, plans.lower_node + up, -1) for up in (0, 1))
-    return lower + plans.upper_weight * (upper - lower)
+def on_grid(plans: Plans, choice: int, t: int, health: int) -> Array:
+    """A choice by (kind, wealth)."""
+    at_nodes, lower_node = plans.choices[t, health, :, choice], plans.lower_node[t, health]
+    lower, upper = (np.take_along_axis(at_nodes, lower_node + up, -1) for up in (0, 1))
+    return lower + plans.upper_weight[t, health] * (upper - lower)
 
 
 def kind_chain(economy: Economy) -> Array:

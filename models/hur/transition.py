@@ -10,19 +10,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 import sweep
-from sweep_models.hur.economy import INFECTED, KINDS, SUSCEPTIBLE, Array, Economy
+from sweep_models.hur.economy import INFECTED, KINDS, RECOVERED, SUSCEPTIBLE, Array
 from sweep_models.hur.epidemic import (
     TOTALS,
     Disease,
     Population,
     Totals,
-    fatality_rate,
+    overload,
     run_forward,
 )
 from sweep_models.hur.household import (
-    FAST,
     VALUE,
     Calendar,
     Plans,
@@ -46,7 +46,16 @@ from sweep_models.hur.steady_state import SteadyState
 # Added to the number infected before its log is taken: far fewer change nobody's behaviour.
 FEW_INFECTED = 1e-3
 TYPICAL_PEAK = 0.04
-TAX_IMPORTANCE = 3.0
+
+STRENGTH, DISCOUNTED = range(2)
+
+
+class Units(NamedTuple):
+    """What a guess is measured in."""
+
+    consumption: float
+    hours: float
+    labour_tax: bool  # whether its tax falls on earnings too
 
 
 class Workspace(NamedTuple):
@@ -99,11 +108,11 @@ def importance(guess: Array, residual: Array) -> Array:
     periods = guess.size // 3
     log_infected = guess[:periods] + np.maximum(residual[:periods], 0)
     relative_size = np.exp(log_infected) / TYPICAL_PEAK
-    return np.concatenate([relative_size, relative_size, relative_size, [TAX_IMPORTANCE]])
+    return np.concatenate([relative_size, relative_size, relative_size, [1.0]])
 
 
 class Transition:
-    """A pandemic under one policy. `values` and `history` are those of the latest pass."""
+    """A pandemic under one policy. The plans and `history` are those of the latest pass."""
 
     def __init__(
         self, steady: SteadyState, parameters: Parameters, workspace: Workspace | None = None
@@ -113,15 +122,23 @@ class Transition:
         self.disease = calibrate_disease(steady, parameters)
         self.strength = policy_strength(parameters)
         self.calendar = self._announce()
-        self.discounted_strength = self.strength / steady.economy.gross_return ** np.arange(
-            self.strength.size
+        self.schedule = np.array(
+            [
+                self.strength,
+                self.strength / steady.economy.gross_return ** np.arange(self.strength.size),
+            ]
         )
-        self.final_values = steady.values.copy()
-        self.final_values[VALUE] += value_of_life(steady, parameters.vsl) * steady.lifetime[:, None]
-        self.values = np.zeros((2, 3, *steady.mass.shape))
+        self.units = Units(steady.consumption, steady.hours, parameters.labour_tax)
+        after_vaccine = self.workspace.plans.values[-1]
+        after_vaccine[:] = steady.values[:, None]
+        after_vaccine[VALUE] += value_of_life(steady, parameters.vsl) * steady.lifetime
+        self.stale = np.ones((self.calendar.size, 3), dtype=np.bool_)
         self.history: Totals = None
-        self.tax = 0.0
         self.passes = 0
+
+    @property
+    def tax(self) -> float:
+        return float(self.calendar["consumption_tax"][0])
 
     def first_guess(self) -> Array:
         """No tax, and infections that stay as they start, among people who carry on as before."""
@@ -132,16 +149,17 @@ class Transition:
     def residual(self, guess: Array) -> Array:
         """What a pass makes of `guess`, less `guess`."""
         self.passes += 1
-        self._expect(guess)
-        self.values[:] = self.final_values[:, None]
         plans, scratch, _ = self.workspace
-        plan_backward(self.steady.economy, self.disease, self.calendar, self.values, plans, scratch)
+        expect(guess, self.units, self.disease, self.schedule, self.calendar, self.stale)
+        step_back(self.steady.economy, self.calendar, plans, scratch, self.stale)
+        self.stale[:] = False
         self.history = self.simulate(self.calendar.size)
-        return self._realised() - guess
+        return realised(self.history, self.units, self.schedule, self.calendar) - guess
 
     def gain(self) -> Array:
         """What the pandemic and the policy add to the value of the initially susceptible."""
-        return np.asarray(self.values[VALUE, SUSCEPTIBLE] - self.final_values[VALUE])
+        values = self.workspace.plans.values[:, VALUE, SUSCEPTIBLE]
+        return np.asarray(values[0] - values[-1])
 
     def simulate(self, periods: int) -> Totals:
         plans, _, people = self.workspace
@@ -170,53 +188,54 @@ class Transition:
         calendar["flow_value"], calendar["infected_flow_value"] = alive, alive - loss
         return calendar
 
-    def _expect(self, guess: Array) -> None:
-        log_infected, spending, hours = guess[:-1].reshape(3, -1)
-        infected = np.maximum(np.exp(np.minimum(log_infected, 1)) - FEW_INFECTED, 0)
-        disease, steady, before_vaccine = self.disease, self.steady, self.calendar[:-1]
-        before_vaccine["infected"] = infected
-        before_vaccine["background_risk"] = disease.by_other * infected
-        before_vaccine["consumption_risk"] = (
-            disease.by_consumption * steady.consumption * np.maximum(spending, 0) * infected
-        )
-        before_vaccine["work_risk"] = (
-            disease.by_work * steady.hours * np.maximum(hours, 0) * infected
-        )
-        self.tax = float(np.expm1(max(guess[-1], 0))) if self.parameters.subsidy else 0.0
-        self.calendar["consumption_tax"] = self.tax * self.strength
-        if self.parameters.labour_tax:
-            self.calendar["labour_tax"] = self.calendar["consumption_tax"]
 
-    def _realised(self) -> Array:
-        history, steady = self.history, self.steady
-        tax_base = history["spending"] + self.parameters.labour_tax * history["earnings"]
-        outlay = self.calendar["subsidy"][0] * (self.discounted_strength @ history["claims"])
-        balancing_tax = outlay / (self.discounted_strength @ tax_base)  # eq. (29)
-        before_vaccine = history[:-1]
-        heads = np.maximum(before_vaccine["infected"], 1e-300)
-        return np.concatenate(
-            [
-                np.log(before_vaccine["infected"] + FEW_INFECTED),
-                before_vaccine["infected_spending"] / heads / steady.consumption,
-                before_vaccine["infected_outside_hours"] / heads / steady.hours,
-                [np.log1p(balancing_tax)],
-            ]
-        )
-
-
-@sweep.kernel(**FAST)
-def plan_backward(
-    economy: Economy,
+@sweep.kernel
+def expect(
+    guess: Array,
+    units: Units,
     disease: Disease,
+    schedule: Array,
     calendar: Calendar,
-    values: Array,
-    plans: Plans,
-    scratch: Scratch,
+    stale: NDArray[np.bool_],
 ) -> None:
-    """Turn the `values` after the vaccine into those of the first period."""
-    for t in range(calendar.size - 1, -1, -1):
+    """Enter `guess` in the calendar, and mark the plans that this makes stale.
+
+    The recovered care only about the tax, and the infected also about hospitals from now on.
+    """
+    periods = calendar.size - 1
+    tax = np.expm1(max(guess[-1], 0.0)) if calendar[0].subsidy > 0 else 0.0
+    new_tax = new_prospects = tax != calendar[0].consumption_tax
+    for t in range(periods - 1, -1, -1):
         now = calendar[t]
-        if t < calendar.size - 1:
-            for kind in range(KINDS):
-                now.fatality[kind] = fatality_rate(kind, now.infected, disease.capacity)
-        step_back(economy, now, values, plans, t, scratch, SUSCEPTIBLE)
+        infected = max(np.exp(min(guess[t], 1.0)) - FEW_INFECTED, 0.0)
+        spending = max(guess[periods + t], 0.0) * units.consumption
+        hours = max(guess[2 * periods + t], 0.0) * units.hours
+        now.consumption_risk = disease.by_consumption * spending * infected
+        now.work_risk = disease.by_work * hours * infected
+        now.background_risk = disease.by_other * infected
+        now.consumption_tax = tax * schedule[STRENGTH, t]
+        now.labour_tax = now.consumption_tax if units.labour_tax else 0.0
+        before, now.overload = now.overload, overload(infected, disease.capacity)
+        new_prospects |= now.overload != before
+        stale[t, SUSCEPTIBLE] = True
+        stale[t, INFECTED] |= new_prospects
+        stale[t, RECOVERED] |= new_tax
+
+
+@sweep.kernel
+def realised(history: Totals, units: Units, schedule: Array, calendar: Calendar) -> Array:
+    """The guess that `history` would bear out."""
+    periods = calendar.size - 1
+    guess = np.empty(3 * periods + 1)
+    outlay = tax_base = 0.0
+    for t in range(periods):
+        totals = history[t]
+        heads = max(totals.infected, 1e-300)
+        guess[t] = np.log(totals.infected + FEW_INFECTED)
+        guess[periods + t] = totals.infected_spending / heads / units.consumption
+        guess[2 * periods + t] = totals.infected_outside_hours / heads / units.hours
+        taxed = totals.spending + (totals.earnings if units.labour_tax else 0.0)
+        tax_base += schedule[DISCOUNTED, t] * taxed
+        outlay += schedule[DISCOUNTED, t] * calendar[0].subsidy * totals.claims
+    guess[-1] = np.log1p(outlay / tax_base)  # eq. (29)
+    return guess

@@ -7,12 +7,12 @@ made over the neighbours' steps as well as our own, so the Jacobian is learnt on
 from __future__ import annotations
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 import sweep
 from sweep_models.hur.economy import Array
+from sweep_models.hur.household import FAST
 from sweep_models.hur.parameters import Parameters, period_after
 
 # Changes that move the equilibrium about equally. They affect speed, not the solution.
@@ -36,117 +36,124 @@ SMOOTH_OVER_STEPS = 40.0
 REMEMBERED = 200
 CONSULTED = 30
 # How far a step's lesson is doubted, for each squared step from where it was learnt.
-DOUBT = 3e-3
+DOUBT = 5e-3
 OWN_DOUBT = 1e-5
 
-
-class Lessons(NamedTuple):
-    """Steps taken, and by how much the residual fell with each; one to a row."""
-
-    steps: Array
-    falls: Array
-    doubts: Array
+STEP, FALL = range(2)
 
 
-class Neighbour(NamedTuple):
-    position: Array
-    solution: Array
-    lessons: Lessons
+class Lessons:
+    """Steps taken, and by how much the residual fell with each."""
 
+    def __init__(self, pairs: Array, doubts: Array) -> None:
+        self.pairs = pairs  # (lesson, step or fall, unknown)
+        self.doubts = doubts
 
-def no_lessons(size: int) -> Lessons:
-    return Lessons(np.empty((0, size)), np.empty((0, size)), np.empty(0))
-
-
-def with_lesson(lessons: Lessons, step: Array, fall: Array) -> Lessons:
-    return Lessons(
-        np.vstack([lessons.steps, step]),
-        np.vstack([lessons.falls, fall]),
-        np.append(lessons.doubts, OWN_DOUBT),
-    )
+    def learn(self, step: Array, fall: Array) -> None:
+        self.pairs = np.concatenate([self.pairs, [[step, fall]]])
+        self.doubts = np.append(self.doubts, OWN_DOUBT)
 
 
 class Neighbourhood:
     """The latest transitions solved with one steady state and one date for the vaccine."""
 
     def __init__(self) -> None:
-        self.solved: deque[Neighbour] = deque(maxlen=REMEMBERED)
+        self.positions = np.empty((0, len(ONE_STEP)))
+        self.solved: deque[tuple[Array, Array]] = deque(maxlen=REMEMBERED)
 
-    def remember(self, parameters: Parameters, solution: Array, lessons: Lessons) -> None:
-        self.solved.append(Neighbour(_position(parameters), solution, lessons))
+    def remember(self, parameters: Parameters, solution: Array, pairs: Array) -> None:
+        self.positions = np.concatenate([self.positions, [_position(parameters)]])[-REMEMBERED:]
+        self.solved.append((solution, pairs))
 
     def advise(self, parameters: Parameters) -> tuple[Array, Lessons]:
         """A guess and some lessons. There must be at least one neighbour."""
-        offsets = np.array([known.position for known in self.solved]) - _position(parameters)
-        distances = np.sum(offsets**2, axis=1)
+        offsets = self.positions - _position(parameters)
+        distances = np.einsum("ni,ni->n", offsets, offsets)
         nearest = np.argsort(distances, kind="stable")[:CONSULTED]
-        neighbours = [self.solved[i] for i in nearest]
-        weights = kriging_weights(offsets[nearest] / SMOOTH_OVER_STEPS)
-        guess = np.einsum("n,ni->i", weights, [known.solution for known in neighbours])
-        counts = [known.lessons.doubts.size for known in neighbours]
-        return guess, Lessons(
-            np.concatenate([known.lessons.steps for known in neighbours]),
-            np.concatenate([known.lessons.falls for known in neighbours]),
-            np.repeat(OWN_DOUBT + DOUBT * distances[nearest], counts),
-        )
+        solutions, pairs = zip(*(self.solved[i] for i in nearest.tolist()), strict=True)
+        guess = np.einsum("n,ni->i", kriging_weights(offsets[nearest]), solutions)
+        doubts = np.repeat(OWN_DOUBT + DOUBT * distances[nearest], [len(own) for own in pairs])
+        return guess, Lessons(np.concatenate(pairs), doubts)
 
 
 def _position(parameters: Parameters) -> Array:
-    values = parameters._asdict() | {"duration": period_after(parameters.duration)}
-    return np.array([values[name] / step for name, step in ONE_STEP.items()])
+    in_periods = parameters._replace(duration=period_after(parameters.duration))
+    return np.array([getattr(in_periods, name) / step for name, step in ONE_STEP.items()])
 
 
+@sweep.kernel
 def kriging_weights(offsets: Array) -> Array:
     """Weights, summing to 1, that predict a smooth function at the origin from its `offsets`."""
-    points = np.vstack([offsets, np.zeros_like(offsets[0])])[:, offsets.any(axis=0)]
-    apart = np.abs(points[:, None] - points)
-    covariance = np.prod((1 + apart) * np.exp(-apart), axis=2)  # Matérn's, of order 3/2
-    known = covariance[:-1, :-1] + 1e-9 * np.eye(len(offsets))
-    weights = solve_positive_definite(known.copy(), covariance[-1, :-1].copy())
-    level = solve_positive_definite(known, np.ones(len(offsets)))
-    return np.asarray(weights + level * (1 - weights.sum()) / level.sum())
+    count, axes = offsets.shape
+    covariance, weights, level = np.empty((count, count)), np.empty(count), np.empty(count)
+    for a in range(count):
+        for b in range(a + 1):  # the diagonal first holds the covariance with the origin
+            product, total = 1.0, 0.0
+            for axis in range(axes):
+                other = offsets[b, axis] if b < a else 0.0
+                apart = abs(offsets[a, axis] - other) * (1 / SMOOTH_OVER_STEPS)
+                product, total = product * (1 + apart), total + apart
+            covariance[a, b] = product * np.exp(-total)  # Matérn's, of order 3/2
+        weights[a], level[a], covariance[a, a] = covariance[a, a], 1.0, 1 + 1e-9
+    factorise(covariance)
+    substitute(covariance, weights)
+    substitute(covariance, level)
+    missing = (1 - weights.sum()) / level.sum()
+    for a in range(count):
+        weights[a] += missing * level[a]
+    return weights
 
 
-def informed_step(lessons: Lessons, residual: Array, importance: Array) -> Array:
-    """Repeat past steps to remove what they can of `residual`, and iterate plainly on the rest."""
-    weights = ridge_fit(lessons.falls * importance, residual * importance, lessons.doubts)
-    return np.asarray(residual + np.einsum("n,ni->i", weights, lessons.steps - lessons.falls))
+@sweep.kernel(fastmath={"reassoc", "contract"})
+def informed_step(pairs: Array, doubts: Array, residual: Array, importance: Array) -> Array:
+    """Repeat past steps to remove what they can of `residual`, and iterate plainly on the rest.
+
+    The fit is a ridge regression that shrinks each step's weight according to its doubt.
+    """
+    count, _, size = pairs.shape
+    gram, weights, step = np.empty((count, count)), np.empty(count), np.empty(size)
+    weighted = np.empty(size)
+    for a in range(count):
+        for i in range(size):
+            weighted[i] = pairs[a, FALL, i] * importance[i] * importance[i]
+        for b in range(a + 1):
+            gram[a, b] = _dot(weighted, pairs[b, FALL], size)
+        gram[a, a] = gram[a, a] * (1 + doubts[a]) + 1e-100
+        weights[a] = _dot(weighted, residual, size)
+    factorise(gram)
+    substitute(gram, weights)
+    for i in range(size):
+        step[i] = residual[i]
+    for a in range(count):
+        for i in range(size):
+            step[i] += weights[a] * (pairs[a, STEP, i] - pairs[a, FALL, i])
+    return step
 
 
 # LAPACK would start threads for these small systems, and its rounding depends on their number.
-@sweep.kernel(fastmath={"reassoc", "contract"})
-def ridge_fit(rows: Array, target: Array, doubts: Array) -> Array:
-    """The mix of `rows` nearest to `target`, with each weight shrunk according to its doubt."""
-    count, size = rows.shape
-    gram, overlap = np.empty((count, count)), np.empty(count)
-    for a in range(count):
-        for b in range(a + 1):
-            total = 0.0
-            for i in range(size):
-                total += rows[a, i] * rows[b, i]
-            gram[a, b] = total
-        gram[a, a] = gram[a, a] * (1 + doubts[a]) + 1e-100
-        total = 0.0
-        for i in range(size):
-            total += rows[a, i] * target[i]
-        overlap[a] = total
-    return solve_positive_definite(gram, overlap)
-
-
-@sweep.kernel(fastmath={"reassoc", "contract"})
-def solve_positive_definite(lower: Array, vector: Array) -> Array:
+@sweep.kernel(**FAST)
+def factorise(lower: Array) -> None:
     """Cholesky's method, in place, on the lower triangle."""
-    for a in range(vector.size):
+    for a in range(len(lower)):
         for b in range(a + 1):
-            rest = lower[a, b]
-            for i in range(b):
-                rest -= lower[a, i] * lower[b, i]
+            rest = lower[a, b] - _dot(lower[a], lower[b], b)
             lower[a, b] = np.sqrt(rest) if a == b else rest / lower[b, b]
-        for i in range(a):
-            vector[a] -= lower[a, i] * vector[i]
-        vector[a] /= lower[a, a]
+
+
+@sweep.kernel(**FAST)
+def substitute(lower: Array, vector: Array) -> None:
+    """Solve a factorised system in place."""
+    for a in range(vector.size):
+        vector[a] = (vector[a] - _dot(lower[a], vector, a)) / lower[a, a]
     for a in range(vector.size - 1, -1, -1):
         vector[a] /= lower[a, a]
         for i in range(a):
             vector[i] -= lower[a, i] * vector[a]
-    return vector
+
+
+@sweep.kernel(**FAST)
+def _dot(left: Array, right: Array, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += left[i] * right[i]
+    return total
