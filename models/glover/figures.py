@@ -67,10 +67,20 @@ def frontier(lab: Lab, cube: xr.Dataset, choices: Mapping[str, xr.Dataset]) -> N
         marked = np.array([c.gain.sel(group=["luxury", "old"]).values for c in choices.values()])
         axes.scatter(*marked.T, color="black", zorder=5)
         for chooser, place in zip(choices, marked, strict=True):
-            axes.annotate(chooser, place, xytext=(7, 5), textcoords="offset points")
+            # Basic workers' choice lies inside this frontier; the others lie on it.
+            side = -1 if chooser == "basic" else 1
+            axes.annotate(
+                "utilitarian optimum" if chooser == "utilitarian" else f"best for {chooser}",
+                place,
+                xytext=(8 * side, 8 * side),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                va="center",
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+            )
         # Most of the grid is far worse for everyone, and would squeeze the frontier into a corner.
         low, high = marked.min(axis=0), marked.max(axis=0)
-        left, right = low - 0.4 * (high - low), high + 0.25 * (high - low)
+        left, right = low - 0.4 * (high - low), high + 0.35 * (high - low)
         axes.set(xlim=(left[0], right[0]), ylim=(left[1], right[1]))
         axes.set_xlabel("luxury workers' gain over reopening (% of consumption)")
         axes.set_ylabel("gain of the old (% of consumption)")

@@ -14,6 +14,7 @@ from sweep_models.glover.parameters import (
     POPULATION,
     SHUTDOWN_DAY,
     Parameters,
+    check_bounds,
 )
 from sweep_models.glover.timeline import (
     early_plans,
@@ -64,6 +65,7 @@ OUTPUTS = {
 @sweep.batch
 def simulate(wanted: Collection[str], **values: Array) -> dict[str, Array]:
     """Glover, Heathcote, Krueger and Ríos-Rull (2020): shutdowns, the young against the old."""
+    check_bounds(values)
     plans = plans_of(**values)
     states = states_on_12_april(values["early_mitigation"])
     follow(states, plans, 0)

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from sweep_models.glover.layout import PLAN_ROW, Array
 from sweep_models.glover.model import outcomes
-from sweep_models.glover.parameters import GROUPS, Parameters
+from sweep_models.glover.parameters import GROUPS, Parameters, check_bounds
 from sweep_models.glover.timeline import follow, plans_of, states_on_12_april
 from sweep_models.glover.welfare import reopening
 
@@ -59,6 +59,7 @@ def optimal_path(economy: Parameters, group: str | None = None) -> OptimalPath:
     """
     if group is not None and group not in GROUPS:
         raise ValueError(f"group is {group!r}; give None or one of {', '.join(GROUPS)}.")
+    check_bounds(economy._asdict())
     free = len(KNOT_DAYS) - 1
     shifts = KNOT_SHIFT * np.eye(free, free + 1)
     variations = np.vstack([np.zeros(free + 1), shifts, -shifts])

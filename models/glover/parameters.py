@@ -3,7 +3,10 @@
 Time is in days from 12 April 2020, and people are shares of the initial population.
 """
 
-from typing import Annotated, NamedTuple
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
 
 from sweep import Parameter
 
@@ -126,3 +129,12 @@ class Parameters(NamedTuple):
             maximum=7300,
         ),
     ] = 7300.0
+
+
+def check_bounds(values: Mapping[str, Any]) -> None:
+    """A study is checked before it runs, but a direct call is not."""
+    for name, annotation in Parameters.__annotations__.items():
+        low, high = annotation.__metadata__[0].minimum, annotation.__metadata__[0].maximum
+        column = np.atleast_1d(values[name])
+        if low is not None and (outside := column[~((low <= column) & (column <= high))]).size:
+            raise ValueError(f"{name} is {outside[0]}; give a number from {low:g} to {high:g}.")

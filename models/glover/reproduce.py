@@ -116,7 +116,7 @@ def compare_fixed_shutdowns(lab: Lab) -> None:
 
 def compare_long_horizon(lab: Lab, cube: xr.Dataset) -> None:
     lab.note(
-        "Tables 5 to 7 stop the epidemic on day 1,000, as the paper's Appendix C does. That "
+        "Tables 5 to 7 stop the epidemic on day 1,000, the horizon of the paper's Appendix C. That "
         "rewards the old for putting a wave off beyond that day. By default the model follows the "
         "epidemic to its end, and with free transfers the old then choose a milder shutdown."
     )
@@ -147,12 +147,7 @@ def compare_non_parametric(lab: Lab, logistic: Mapping[str, xr.Dataset], horizon
 
 
 def compare_outcomes(lab: Lab, optimum: xr.Dataset) -> dict[str, xr.Dataset]:
-    # The text's figures for the two fixed policies continue Table 9, not Table 3.
-    scenarios = {
-        "reopening": {"mitigation": 0.0, "early_mitigation": 0.5},
-        "shutdown": {"early_mitigation": 0.5},
-        "optimum": policy_of(optimum),
-    }
+    scenarios = {"reopening": {"mitigation": 0.0}, "shutdown": {}, "optimum": policy_of(optimum)}
     outputs = ["deaths", "never_infected", *PATHS]
     cube = lab.run("paths", {"model": "glover", "scenarios": scenarios, "outputs": outputs}).load()
     paths = {
@@ -167,4 +162,8 @@ def compare_outcomes(lab: Lab, optimum: xr.Dataset) -> dict[str, xr.Dataset]:
             Comparison(label, "never infected, %", never_infected, float(ours.never_infected)),
         ]
     lab.compare("Section 4.2: outcomes", comparisons)
+    lab.note(
+        "All three start from Table 3's state. The paper's 621.9 is that of Table 9, which starts "
+        "from a stricter early shutdown; its Section 4.1 gives 627, and 858 for reopening."
+    )
     return paths

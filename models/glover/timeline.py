@@ -62,10 +62,8 @@ def follow(
         plans[PLAN_ROW["old_discount_rate"]] = np.where(late, OLD_DISCOUNT_RATE, TIME_PREFERENCE)
         advance(states, plans, days, stops, tolerance)
         if not np.array_equal(days, stops):
-            raise ArithmeticError(
-                f"The integrator could not meet its tolerance on day {days[days != stops][0]:g}; "
-                "check that the parameters are within their bounds."
-            )
+            day = days[days != stops][0]
+            raise ArithmeticError(f"The integrator could not meet {tolerance:g} on day {day:g}.")
 
 
 def state_on_21_march(count: int) -> Array:

@@ -6,6 +6,7 @@ import pytest
 from sweep_models.glover import simulate
 from sweep_models.glover.layout import PLAN_ROWS, Plan, read_plan
 from sweep_models.glover.model import OUTPUTS, PATH_DAYS, outcomes
+from sweep_models.glover.optimal import optimal_path
 from sweep_models.glover.parameters import Parameters
 from sweep_models.glover.timeline import follow, plans_of, states_on_12_april
 from sweep_models.glover.welfare import reopening
@@ -111,8 +112,20 @@ def test_reopening_gains_nothing_over_itself():
 
 
 def test_a_point_that_cannot_be_integrated_raises():
-    with pytest.raises(ArithmeticError, match="could not meet its tolerance on day 0"):
-        simulate(transfer_cost=[1.0, np.nan])
+    states = states_on_12_april(np.full(2, 0.45))
+    with pytest.raises(ArithmeticError, match="could not meet 1e-06 on day 0"):
+        follow(states, plans_of(transfer_cost=[1.0, np.nan]), 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("speed", 0.5), ("mitigation", 1.01), ("horizon_days", 100.0), ("days", np.nan)],
+)
+def test_a_direct_call_outside_the_bounds_is_refused(name, value):
+    with pytest.raises(ValueError, match=f"{name} is {value}; give a number from"):
+        simulate(**{name: [Parameters._field_defaults[name], value]})
+    with pytest.raises(ValueError, match=f"{name} is {value}; give a number from"):
+        optimal_path(Parameters(**{name: value}))
 
 
 def test_plans_are_read_in_the_order_of_their_fields():
