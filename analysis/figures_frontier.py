@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import combinations
 from math import ceil
 from textwrap import fill
@@ -11,6 +12,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sweep_analysis.errors import InputError
@@ -23,6 +25,8 @@ from sweep_analysis.output_files import PathLike
 from sweep_analysis.point_dims import point_dims
 from sweep_analysis.points import Floats, Points, gather
 
+CLOSE_UP_BELOW = 0.05
+"""The share of the picture's area under which a frontier gets a panel of its own."""
 MOST_MARKERS = 120
 MOST_LEGEND_GROUPS = 14
 _MARKERS = "os^Dv<>"
@@ -135,7 +139,10 @@ def save_frontier(
     panels = len(objectives) * (len(objectives) - 1) // 2
     columns = min(panels, 3)
     with figure(path, rows=ceil(panels / columns), columns=columns) as axes:
-        _Picture(dataset, objectives, where, as_names(by)).draw(list(axes[:panels]))
+        picture = _Picture(dataset, objectives, where, as_names(by))
+        picture.draw(list(axes[:panels]))
+        if panels == 1:
+            picture.add_close_up(axes[0])
         for unused in axes[panels:]:
             unused.remove()
 
@@ -151,22 +158,44 @@ class _Picture:
         self.names = [objective.name for objective in objectives]
         self.curves = _curves(problem, by)
         self.unconstrained = _curves(Problem(dataset, objectives, None, by), by) if where else {}
+        self.pairs = list(combinations(range(len(self.names)), 2))
         if not self.curves and not self.unconstrained:
             raise InputError(f"No point has a result in {' and '.join(self.names)} to draw.")
+
+    @cached_property
+    def clouds(self) -> list[Floats]:
+        return read_clouds(self.points, list(combinations(self.names, 2)))
 
     def draw(
         self, axes: Sequence[Axes], cloud: bool = True, label: str | None = None, color: Any = None
     ) -> None:
-        pairs = list(combinations(range(len(self.names)), 2))
-        named = [(self.names[first], self.names[second]) for first, second in pairs]
         if cloud:
             title = None if label or self.by else "feasible policies" if self.where else "policies"
-            for ax, values in zip(axes, read_clouds(self.points, named), strict=True):
+            for ax, values in zip(axes, self.clouds, strict=True):
                 draw_cloud(ax, values, title)
-        for ax, pair, names in zip(axes, pairs, named, strict=True):
+        for ax, pair in zip(axes, self.pairs, strict=True):
             self._draw_frontiers(ax, list(pair), label, color)
-            _label_axes(ax, self.points, *names)
+            _label_axes(ax, self.points, *(self.names[place] for place in pair))
         axes[0].legend(loc="best", title=literal(", ".join(self.by)) or None)
+
+    def add_close_up(self, ax: Axes) -> None:
+        """A second panel beside `ax`, if the frontier fills only a corner of the cloud."""
+        values = np.concatenate([*self.curves.values(), *self.unconstrained.values()], axis=1)
+        values = values[:, np.isfinite(values).all(axis=0)]
+        spans = np.ptp(values, axis=1) if values.size else np.zeros(2)
+        if not spans.all() or np.prod(spans / ax.dataLim.size) > CLOSE_UP_BELOW:
+            return
+        drawing = ax.figure
+        assert isinstance(drawing, Figure)
+        drawing.set_size_inches(10, 4.2)
+        grid = drawing.add_gridspec(1, 2)
+        ax.set_subplotspec(grid[0])
+        near = drawing.add_subplot(grid[1])
+        self.draw([near])
+        near.legend().remove()
+        x, y = np.array([values.min(axis=1) - spans / 10, values.max(axis=1) + spans / 10]).T
+        near.set(xlim=x, ylim=y, title="Near the frontier")
+        ax.set_title("The whole cloud")
 
     def _draw_frontiers(self, ax: Axes, pair: list[int], label: str | None, color: Any) -> None:
         # Seen from the side, a frontier of more than two objectives is a surface, not a line.

@@ -1,6 +1,7 @@
 // The two Plotly charts. They use SVG, since many remote desktops have no WebGL.
 
 const CLOUD_CELL_PIXELS = 5;
+const CLOSE_UP_MARGIN = 0.1;
 const MOST_MARKERS = 5000;
 const MOST_HEAT_BINS = 60;
 const CHART_OPTIONS = {
@@ -39,18 +40,21 @@ function listen(chart, handlers) {
   }
 }
 
+function extent(rows, values) {
+  const widen = ([low, high], row) => [Math.min(low, values[row]), Math.max(high, values[row])];
+  return rows.reduce(widen, [Infinity, -Infinity]);
+}
+
 // One row for each small square of the view, so that the browser draws no marker under another.
-function visibleRows(rows, xs, ys, chart, zoomed) {
+function visibleRows(rows, xs, ys, chart, layout) {
   if (rows.length <= MOST_MARKERS) return rows;
   const cellsAlong = (values, axis, pixels) => {
-    const [low, high] = zoomed && !chart.layout[axis].autorange
-      ? chart.layout[axis].range
-      : rows.reduce(([a, b], row) => [Math.min(a, values[row]), Math.max(b, values[row])], [Infinity, -Infinity]);
+    const [low, high] = axis.autorange ? extent(rows, values) : axis.range;
     const scale = pixels / CLOUD_CELL_PIXELS / (high - low || 1);
     return (row) => (values[row] < low || values[row] > high ? NaN : Math.floor((values[row] - low) * scale));
   };
-  const across = cellsAlong(xs, "xaxis", chart.clientWidth);
-  const up = cellsAlong(ys, "yaxis", chart.clientHeight);
+  const across = cellsAlong(xs, layout.xaxis, chart.clientWidth);
+  const up = cellsAlong(ys, layout.yaxis, chart.clientHeight);
   const cells = new Map(rows.map((row) => [across(row) * 4096 + up(row), row]));
   cells.delete(NaN);
   return [...cells.values()];
@@ -63,13 +67,20 @@ function drawCloud(report, { x, y, rows, groups, quality }) {
   const drawable = (row) => Number.isFinite(xs[row]) && Number.isFinite(ys[row]);
   const positions = (some) => ({ x: some.map((r) => xs[r]), y: some.map((r) => ys[r]), customdata: some });
   const cloud = rows.filter(drawable);
-  const ties = new Map(groups.map((group) => [group[0], group.length - 1]));
-  const frontier = [...ties.keys()].filter(drawable);
+  const groupOf = new Map(groups.flatMap((group) => group.map((row) => [row, group])));
+  const frontier = groups.map(([first]) => first).filter(drawable);
   const exact = quality === "exact";
   const color = exact ? "#0072b2" : "#d55e00";
+  const axis = (objective) => {
+    const [low, high] = extent(frontier, objective.values);
+    const range = [low - CLOSE_UP_MARGIN * (high - low), high + CLOSE_UP_MARGIN * (high - low)];
+    const view = byId("close-up").checked && low < high ? { range, autorange: false } : { autorange: true };
+    return { title: axisTitle(objective), ...view };
+  };
+  const layout = chartLayout(axis(x.objective), axis(y.objective));
   const traces = [
     {
-      ...positions(visibleRows(cloud, xs, ys, chart, false)),
+      ...positions(visibleRows(cloud, xs, ys, chart, layout)),
       name: report.thinned ? "Sample of policies" : "Policies",
       mode: "markers",
       marker: { color: "#b4bac2", size: 5, opacity: 0.7 },
@@ -84,16 +95,18 @@ function drawCloud(report, { x, y, rows, groups, quality }) {
       hoverinfo: "none",
     },
   ];
-  const layout = chartLayout({ title: axisTitle(x.objective) }, { title: axisTitle(y.objective) });
   Plotly.react(chart, traces, { ...layout, showlegend: true }, CHART_OPTIONS);
   listen(chart, {
     plotly_hover: ({ points: [{ customdata: row }], event }) => {
-      const pairs = report.columns.map((c) => [withUnits(c.name, c.units), c.shown(row)]);
-      if (ties.get(row)) pairs.push(["tied with", counted(ties.get(row), "other")]);
+      // Tied policies share a marker. The one shown is the table's.
+      const group = groupOf.get(row) ?? [row];
+      const pairs = report.columns.map((c) => [withUnits(c.name, c.units), c.shown(group[0])]);
+      if (exact) pairs.push(["efficient", groupOf.has(row) ? "yes" : "no"]);
+      if (group.length > 1) pairs.push(["tied with", counted(group.length - 1, "other")]);
       showTooltip(pairs, event);
     },
     plotly_relayout: () => {
-      const shown = positions(visibleRows(cloud, xs, ys, chart, true));
+      const shown = positions(visibleRows(cloud, xs, ys, chart, chart.layout));
       Plotly.restyle(chart, { x: [shown.x], y: [shown.y], customdata: [shown.customdata] }, [0]);
     },
   });

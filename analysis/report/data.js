@@ -35,10 +35,10 @@ function formatNumber(value) {
   return String(Number.isSafeInteger(value) ? value : Number(value.toPrecision(6)));
 }
 
-// Levels arrive as exact text. They are rounded only if they can still be told apart.
+// Levels arrive as exact text. A short list is rounded only if they can still be told apart.
 function shortLabels(levels) {
   const short = levels.map((level) => (/[.e]/.test(level) ? formatNumber(Number(level)) : level));
-  return new Set(short).size === levels.length ? short : levels;
+  return levels.length > 200 || new Set(short).size === levels.length ? short : levels;
 }
 
 // The efficient rows from the best x to the best y, as lists of rows that tie in both.

@@ -16,6 +16,9 @@ function fillSelect(select, labels, selected = 0) {
   return select;
 }
 
+// A long name may wrap after an underscore.
+const breakable = (name) => name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
+
 function definitions(pairs) {
   const items = pairs.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
   return element("dl", {}, ...items);

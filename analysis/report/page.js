@@ -66,7 +66,7 @@ function showTable(report, view, page = 0, unfolded = new Set()) {
       ...report.columns.map((c) => element("td", { className: classOf(c) }, c.shown(row))),
     );
   const titles = report.columns.map((c) =>
-    element("th", { className: classOf(c), title: c.description }, c.name, element("small", {}, c.units)),
+    element("th", { className: classOf(c), title: c.description }, ...breakable(c.name), element("small", {}, c.units)),
   );
   const [start, stop] = [page * PAGE_ROWS, Math.min((page + 1) * PAGE_ROWS, lines.length)];
   byId("efficient").replaceChildren(
@@ -98,7 +98,7 @@ function showRecord({ counts, failures, unlisted_failures, facts, documents }) {
   byId("failures").append(
     element("p", {}, failed),
     ...failures.map(({ error, count, parameters, traceback }) =>
-      folded(`${counted(count, "point")}: ${error}`, definitions(parameters), element("pre", {}, traceback)),
+      folded(`${counted(count, "point")}: ${error}`, definitions(parameters), traceback && element("pre", {}, traceback)),
     ),
     unlisted_failures ? element("p", {}, `And ${counted(unlisted_failures, "rarer error")}; see sweep status.`) : "",
   );
@@ -150,6 +150,7 @@ function explore(report) {
   selectPair(["heat-x", "heat-y"], report.parameters.map(({ name }) => name), updateHeatMap);
   fillSelect(byId("heat-value"), names).onchange = updateHeatMap;
   fillSelect(byId("heat-statistic"), Object.keys(STATISTICS)).onchange = updateHeatMap;
+  byId("close-up").onchange = update;
   document.querySelector("aside").onchange = update;
   byId("reset").onclick = () => {
     filters = buildFilters(report);

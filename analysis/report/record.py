@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from sweep_analysis.report.columns import Columns
 
 MOST_FAILURES = 30
 MOST_FACTS = 200
-_DOCUMENTS = ("study", "model_sources", "library_versions", "model_changes")
+MOST_DOCUMENTS = 12
 
 
 def describe_failures(failures: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
@@ -27,19 +28,20 @@ def describe_failures(failures: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
 
 def describe_provenance(columns: Columns) -> dict[str, Any]:
     dataset, attrs = columns.dataset, columns.dataset.attrs
-    facts = [(key, value) for key, value in attrs.items() if key not in _DOCUMENTS]
+    texts = {str(key): _indented(attrs[key]) for key in sorted(attrs, key=str)}
+    texts = {key: text for key, text in texts.items() if text not in ("[]", "{}")}
+    facts = [(key, text) for key, text in texts.items() if "\n" not in text]
     facts.append(("grid", " × ".join(f"{n:,} {dim}" for dim, n in columns.points.sizes.items())))
     if columns.left_out:
         facts.append(("outputs not on this page", ", ".join(columns.left_out)))
-    documents = [(key, _indented(attrs[key])) for key in _DOCUMENTS if key in attrs]
+    documents = [(key, text) for key, text in texts.items() if "\n" in text]
     if fixed := [f"{name} = {dataset[name].values.ravel()[0]}" for name in columns.fixed]:
         documents.insert(0, ("fixed parameters", "\n".join(fixed)))
     return {
         "facts": _facts(facts),
         "documents": [
             (title.replace("_", " ").capitalize(), _clipped(text, 30_000))
-            for title, text in documents
-            if text not in ("[]", "{}")
+            for title, text in documents[:MOST_DOCUMENTS]
         ],
     }
 
@@ -49,10 +51,11 @@ def _facts(pairs: Iterable[tuple[Any, Any]]) -> list[tuple[str, str]]:
 
 
 def _indented(value: Any) -> str:
-    try:
-        return json.dumps(json.loads(value), indent=2, ensure_ascii=False)
-    except (TypeError, ValueError):
-        return str(value)
+    text = str(value)
+    if text.startswith(("{", "[")):
+        with suppress(ValueError):
+            return json.dumps(json.loads(text), indent=2, ensure_ascii=False)
+    return text
 
 
 def _clipped(value: Any, length: int) -> str:

@@ -10,7 +10,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import sweep
-from sweep.cli import main
+from sweep.cli import group
 from sweep_analysis import InputError
 from sweep_analysis import export as exporting
 from sweep_analysis.export import export
@@ -192,10 +192,10 @@ def test_the_commands_export_and_report_a_real_cube(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sweep.run(doubled, grid={"tax": [1, 2, 3]}, out="taxes.zarr", workers=1)
 
-    result = CliRunner().invoke(main, ["export", "taxes.zarr", "a.csv", "--where", "tax > 1"])
+    result = CliRunner().invoke(group, ["export", "taxes.zarr", "a.csv", "--where", "tax > 1"])
     assert (result.exit_code, result.stderr) == (0, "Wrote 2 points to a.csv.\n")
     assert (tmp_path / "a.csv").read_text().splitlines()[1:] == ["2,4,1", "3,,2"]
 
-    assert CliRunner().invoke(main, ["report", "taxes.zarr"]).exit_code == 0
+    assert CliRunner().invoke(group, ["report", "taxes.zarr"]).exit_code == 0
     assert (tmp_path / "taxes.html").read_text().startswith("<!doctype html>")
-    assert CliRunner().invoke(main, ["report", "taxes.zarr", "-o", "a.csv"]).exit_code == 2
+    assert CliRunner().invoke(group, ["report", "taxes.zarr", "-o", "a.csv"]).exit_code == 2

@@ -175,6 +175,14 @@ def test_many_objectives_get_a_panel_for_each_pair(cube, tmp_path, saved):
     assert len(lines(panels[0])["efficient frontier"]) == 6
 
 
+def test_a_frontier_in_a_corner_of_its_cloud_gets_a_close_up(cube, tmp_path, saved):
+    figures.save_frontier(cube, tmp_path / "a.png", ["deaths", "cost"])
+    cube["cost"] = cube.cost + 1000 * cube.waste
+    figures.save_frontier(cube, tmp_path / "a.png", ["deaths", "cost"])
+    assert [len(drawing.axes) for drawing in saved] == [1, 2]
+    assert saved[1].axes[1].get_ylim() == (-0.4, 4.4)
+
+
 def test_bad_requests_are_one_line(cube, tmp_path, ax):
     with pytest.raises(InputError, match="two objectives, not 1"):
         figures.plot_frontier(cube, "deaths", ax=ax)

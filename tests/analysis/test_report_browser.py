@@ -132,6 +132,10 @@ def test_objectives_filters_table_hover_and_heat_map(show):
     page.wait_for_selector("#tooltip")
     assert page.locator("#tooltip dd").all_inner_texts()[:4] == cells
 
+    page.check("#close-up")
+    low, high = page.evaluate("document.getElementById('cloud').layout.yaxis.range")
+    assert min(trace(page, "cloud", 0, "y")) < low < min(trace(page, "cloud", 1, "y")) < high
+
     page.click("#reset")
     page.select_option("#y", "cost")
     page.click("#limits summary")
@@ -140,6 +144,9 @@ def test_objectives_filters_table_hover_and_heat_map(show):
     assert_frontier_is_that_of_the_command(
         page, cube, "--min deaths --min cost --where 'cost <= -0.5'"
     )
+    page.locator("#cloud .point").first.hover(force=True)
+    page.wait_for_selector("#tooltip")
+    assert page.locator("#tooltip dd").all_inner_texts()[-2:] == ["yes", "17 others"]
     page.get_by_text("+17 tied").click()
     assert page.inner_text("#page") == "1–12 of 18 rows"
     page.click("#next")
@@ -153,6 +160,13 @@ def test_a_million_points_are_under_10_mb_with_exact_frontiers(show, tmp_path):
     assert "The cloud is thinned" in page.inner_text("#frontier-caption")
     assert "not exact" in page.inner_text("#heat-warning")
     assert_frontier_is_that_of_the_command(page, cube, "--min deaths --min cost")
+
+    def drawn_below(limit):
+        return sum(cost < limit for cost in trace(page, "cloud", 0, "y"))
+
+    before = drawn_below(0.3)
+    page.evaluate("Plotly.relayout('cloud', {'yaxis.range': [0, 0.3]}).then(() => null)")
+    assert drawn_below(0.3) == drawn_below(np.inf) > 2 * before
 
     page.select_option("#x", "welfare")
     page.get_by_label("mild").uncheck()
@@ -190,8 +204,8 @@ def test_users_text_stays_text(show):
     assert page.text_content("#cloud .xtitle") == f"{markup} ({markup})"
     assert page.locator("#heat .ytick text").all_text_contents() == [markup, "=1+1"]
     assert page.text_content("#failures").count(markup) == 4
-    assert page.text_content("#provenance pre") == markup
-    page.get_by_label("</script>").last.uncheck()
+    assert page.text_content("#provenance").count(markup) == 3
+    page.locator("aside").get_by_role("checkbox").first.uncheck()
     with page.expect_download() as download:
         page.click("#download")
     assert set(pd.read_csv(download.value.path()).scenario) == {"'=1+1"}
