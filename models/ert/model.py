@@ -51,7 +51,7 @@ def equilibrium(calibration: Calibration, parameters: Parameters, least_weeks: i
     return Solution(setting, policy, unaware, solve(unaware[-1], setting, policy, least_weeks))
 
 
-@sweep.model(parameters=Parameters, outputs=OUTPUTS, setup=calibrate, cost=0.001)
+@sweep.model(parameters=Parameters, outputs=OUTPUTS, setup=calibrate, cost=0.0006)
 def simulate(setup: Calibration, wanted: Collection[str], **values: Any) -> dict[str, Any]:
     """Eichenbaum, Rebelo and Trabandt (2021): containment and transfers, for rich and poor."""
     parameters = Parameters(**values)
