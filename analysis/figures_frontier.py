@@ -135,6 +135,7 @@ def save_frontier(
     if found := _find_distribution(dataset, [name for name, _ in objectives], as_names(by)):
         with figure(path) as (ax,):
             plot_distributional_frontier(dataset, *found, where, ax, maximize=maximize)
+            ax.set_title(literal(f"{found[1]} and {found[2]}"))
         return
     panels = len(objectives) * (len(objectives) - 1) // 2
     columns = min(panels, 3)

@@ -166,6 +166,7 @@ def test_by_an_extra_dimension_saves_the_distributional_frontier(
 ):
     figures.save_frontier(cube, tmp_path / "a.png", minimize=["deaths", "cost"], by=by)
     assert {"mean", expected} <= set(lines(saved[0].axes[0]))
+    assert saved[0].axes[0].get_title("left") == f"cost and cost_{by}"
 
 
 def test_many_objectives_get_a_panel_for_each_pair(cube, tmp_path, saved):
