@@ -29,8 +29,8 @@ Row = tuple[int, list[str]]
 def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
     text = read_text(path, MOST_MEGABYTES)
     delimiter, header_line = _find_header(text, find_slot)
-    rows = [row for row in _rows(text, delimiter, strict=True) if row[0] >= header_line]
-    (_, header), *body = rows
+    above = header_line - 1
+    (_, header), *body = _rows("\n" * above + text.split("\n", above)[-1], delimiter, strict=True)
     body = [(line, cells) for line, cells in body if cells != header and not _is_comment(cells)]
     if not body:
         raise InputError(f"has no cases below its header on line {header_line}.")
@@ -69,7 +69,7 @@ def _is_comment(cells: list[str]) -> bool:
 def _rows(text: str, delimiter: str, strict: bool = False) -> list[Row]:
     """The rows that hold anything, each with the line on which it starts."""
     # Spaces after a closing quote are harmless, unlike a quote that never closes.
-    text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    text = re.sub(rf'(?<!")" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )

@@ -1,0 +1,37 @@
+"""`sweep run holtemoeller` against xyzpy running the scalar model, on the same cores."""
+
+import os
+import sys
+import tempfile
+
+from _timing import SWEEP, fastest
+
+XYZPY = """
+import os, numpy as np, xyzpy
+from sweep_models.holtemoeller.scalar import solve_plan
+
+def solve(shutdown_days, shutdown_intensity, testing_days, testing_intensity):
+    return solve_plan(shutdown_days, shutdown_intensity, testing_days, testing_intensity)
+
+days, intensity = range(0, 721, 30), np.arange(11) / 10
+grid = dict(shutdown_days=days, shutdown_intensity=intensity, testing_days=days,
+            testing_intensity=intensity)
+runner = xyzpy.Runner(solve, var_names=["deaths", "output_loss", "welfare"])
+runner.run_combos(grid, verbosity=0, **OPTIONS).to_netcdf("xyzpy.nc", engine="h5netcdf")
+"""
+CORES = len(os.sched_getaffinity(0))
+# xyzpy sends each point to a worker on its own, so its serial mode may well be the faster.
+MODES = {
+    "one process": "{}",
+    "processes": f"dict(num_workers={CORES})",
+    "threads": f"dict(executor=__import__('concurrent.futures').futures.ThreadPoolExecutor({CORES}))",
+}
+
+with tempfile.TemporaryDirectory() as folder:
+    ours = fastest(6, [*SWEEP, "run", "holtemoeller", "--overwrite"], folder)
+    print(f"sweep on {CORES} cores: {ours.seconds:.2f} s, {ours.total_megabytes:.0f} MB")
+    for mode, options in MODES.items():
+        theirs = fastest(2, [sys.executable, "-c", XYZPY.replace("OPTIONS", options)], folder)
+        ratio = theirs.seconds / ours.seconds
+        print(f"xyzpy, {mode}: {theirs.seconds:.1f} s, {ratio:.1f} times as long")
+    print(f"sweep --help: {fastest(5, [*SWEEP, '--help'], folder).seconds:.3f} s")

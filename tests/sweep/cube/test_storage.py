@@ -1,0 +1,158 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+from sweep.cube import claim
+from sweep.cube.arrays import Cube
+from sweep.cube.folder import CubeFolder
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def flip_a_bit(file):
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.write_bytes(content)
+
+
+@pytest.mark.parametrize("array", ["deaths", "status"])
+@pytest.mark.parametrize(
+    "damage",
+    [flip_a_bit, lambda f: f.write_bytes(f.read_bytes()[:-3]), lambda f: f.write_bytes(b"")],
+    ids=["bit", "cut", "empty"],
+)
+def test_verify_finds_damage_and_the_next_run_mends_it(declared, array, damage):
+    declared.sweep("run", "study.toml")
+    whole = declared.chunks("study.zarr")
+    damage(declared.folder / "study.zarr" / array / "c.2.0")
+    assert "damaged" in declared.sweep("best", "study.zarr", "--min", "deaths", code=1).stderr
+    found = json.loads(declared.sweep("status", "study.zarr", "--verify", "--json", code=1).stdout)
+    assert (found["damaged_blocks"], found["pending"]) == ([2], 4)
+    declared.calls(forget=True)
+    declared.sweep("run", "study.toml")
+    assert len(declared.calls()) == 4
+    assert declared.chunks("study.zarr") == whole
+    assert "Every chunk passes" in declared.sweep("status", "study.zarr", "--verify").stdout
+
+
+def test_a_missing_chunk_never_passes_for_a_result(project):
+    project.sweep("run", "study.toml")
+    (project.folder / "study.zarr/output/c.1.0").unlink()
+    with pytest.raises(sweep.RunError, match="lost the data of 1 block"):
+        sweep.open("study.zarr")
+    assert project.status()["pending"] == 4
+    project.sweep("status", "study.zarr", "--verify", code=1)
+    project.sweep("run", "study.toml")
+    project.assert_complete()
+    (project.folder / "study.zarr/tax/c.0").unlink()
+    with pytest.raises(sweep.RunError, match="coordinate tax"):
+        sweep.open("study.zarr")
+
+
+def test_a_blocks_data_is_on_disk_before_its_status_is_written(project, monkeypatch):
+    project.sweep("run", "study.toml")
+    cube, synced, sync = Cube("study.zarr"), [], os.fsync
+
+    def recording(descriptor):
+        path = Path(f"/proc/self/fd/{descriptor}").readlink()
+        synced.append(f"{path.name}/" if path.is_dir() else path.parent.name)
+        sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", recording)
+    cube.write_block(0, cube.read_block(0))
+    assert synced == ["deaths", "deaths/", "output", "output/", "status", "status/"]
+
+
+def test_a_full_disk_stops_the_run_which_resumes_once_there_is_room(declared):
+    private = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
+        pytest.skip("cannot mount a small disk")
+    script = """
+        mkdir disk && mount -t tmpfs -o size=120k tmpfs disk || exit
+        "$0" -m sweep run study.toml -o disk/a.zarr; echo $?
+        "$0" -m sweep status disk/a.zarr
+        mount -o remount,size=10m disk
+        "$0" -m sweep run study.toml -o disk/a.zarr; echo $?
+        cp -r disk/a.zarr study.zarr
+    """
+    done = subprocess.run([*private, "sh", "-c", script, sys.executable], capture_output=True)
+    first, status, *_, second = done.stdout.decode().splitlines()
+    assert (first, second) == ("1", "0")
+    assert " 0 failed" in status
+    assert ": 0 ok" not in status
+    assert b"the disk or your quota is full" in done.stderr
+    assert b"Traceback" not in done.stderr
+    declared.assert_complete()
+
+
+def test_a_claim_from_another_host_holds_only_while_it_beats(project, monkeypatch):
+    project.sweep("run", "study.toml")
+    monkeypatch.setattr(claim, "SILENCE_SECONDS", 1)
+    file = project.folder / "study.zarr/_sweep/claim.4"
+    dead = threading.Event()
+
+    def beat(count):
+        file.write_text(json.dumps({"host": "node7 ns", "pid": 12, "started": 0, "beat": count}))
+
+    def keep_beating():
+        for count in range(1, 10**6):
+            if dead.wait(0.05):
+                return
+            beat(count)
+
+    beat(0)
+    heart = threading.Thread(target=keep_beating)
+    heart.start()
+    try:
+        assert "in use by process 12 on node7" in project.sweep("run", "study.toml", code=2).stderr
+    finally:
+        dead.set()
+        heart.join()
+    project.sweep("run", "study.toml")
+    assert not list(file.parent.glob("claim.*"))
+
+
+def test_workers_of_an_earlier_run_cannot_write(declared):
+    run = declared.start_held("--workers", 1)
+    CubeFolder("study.zarr").new_writer()
+    declared.release()
+    assert run.wait(60) == 1
+    assert (sweep.open("study.zarr").status.sel(tax=slice(0.5, 1)) == 0).all()
+
+
+def test_a_variable_that_a_user_adds_is_kept(project):
+    cube = sweep.run("study.toml", "study.zarr")
+    with pytest.warns(UserWarning):
+        cube.assign(ratio=cube.deaths / cube.output)[["ratio"]].to_zarr("study.zarr", mode="a")
+    assert sweep.open("study.zarr").ratio.sel(tax=0, weeks=1) == 0.01
+    assert project.status()["ok"] == 44
+
+
+def test_a_newer_format_is_refused(project):
+    project.sweep("run", "study.toml")
+    project.edit("study.zarr/zarr.json", '"sweep_format": 1', '"sweep_format": 99')
+    assert "Upgrade" in project.refused("status", "study.zarr")
+
+
+def test_a_format_1_cube_opens_whole_and_resumes(project):
+    shutil.copytree(FIXTURES / "format-1", "old")
+    cube = sweep.open("old/study.zarr").load()
+    assert cube.identical(xr.open_zarr("old/study.zarr").load())
+    assert cube.status.values.tolist() == [[1, 1], [2, 2], [1, 3], [0, 0]]
+    np.testing.assert_array_equal(cube.revenue[:, 0], [0, np.nan, 2, np.nan])
+    assert cube.gain.sel(tax=0.2, scenario="short", group="old") == -0.2
+    assert (cube.weeks.values.tolist(), cube.region.item()) == ([10, 20], "Zürich")
+    [failure] = project.status("old/study.zarr")["failures"]
+    assert (failure["error"], failure["count"]) == ("ValueError: no equilibrium", 2)
+
+    resumed = sweep.run("old/study.toml", "old/study.zarr")
+    assert resumed.revenue.sel(tax=0.3).values.tolist() == [3, 6]
