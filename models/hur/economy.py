@@ -28,7 +28,7 @@ KINDS = RETIRED + 1
 
 # In units of the wage for a whole fortnight.
 MOST_WEALTH = 700.0
-WEALTH_BEND = 0.5
+WEALTH_BEND = 0.25
 # The least consumption that the borrowing limit can force, relative to where it starts to bind.
 DEEPEST_CUT = 0.01
 # Over the number of wealth points: a switch of option takes about one cell of the grid.

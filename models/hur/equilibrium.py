@@ -75,7 +75,7 @@ class Search:
                 break
             step = self.informed_step()
             # While the tax stays put, the recovered need not plan again.
-            if max(abs(step[-1]), abs(self.deficit)) < 0.9 * self.tolerance:
+            if max(abs(step[-1]), abs(self.deficit)) * self.importance[-1] < 0.9 * self.tolerance:
                 step[-1] = 0.0
             self.move_to(self.guess + step)
         return self

@@ -59,13 +59,13 @@ def outcomes(
 ) -> dict[str, float | Array]:
     """Welfare and support count the households that are susceptible at the start."""
     equivalent = consumption_equivalent(steady, solved.gain)
-    opposed = steady.mass[solved.gain < unmitigated.gain - INDIFFERENCE].sum()
     by_period = paths(steady, solved.history[:REPORTED_PERIODS])
     results: dict[str, float | Array] = {
         "welfare": float(np.sum(steady.mass * equivalent)),
         "output": float(by_period["output_path"].mean()),
         "deaths": 100 * float(solved.history["deaths"].sum()),
-        "support": 100 * float(1 - opposed / steady.mass.sum()),
+        "support": 100
+        * (1 - share_below_zero(steady.mass, solved.gain - unmitigated.gain + INDIFFERENCE)),
         "tax": 100 * solved.tax,
     }
     if "group_welfare" in wanted:
@@ -80,6 +80,14 @@ def consumption_equivalent(steady: SteadyState, gain: Array) -> Array:
     if not (scaled_value < 0).all():
         raise ValueError("Some households gain more than any rise in consumption could give them.")
     return -100 * gain / scaled_value
+
+
+def share_below_zero(mass: Array, level: Array) -> float:
+    """Half of a point's mass lies towards each neighbour, so that the share does not jump."""
+    padded = np.concatenate([level[:, :1], level, level[:, -1:]], axis=1)
+    below, size = np.maximum(-padded, 0), np.abs(padded) + 1e-300
+    between = (below[:, 1:] + below[:, :-1]) / (size[:, 1:] + size[:, :-1])
+    return float(np.sum(mass * (between[:, 1:] + between[:, :-1])) / (2 * mass.sum()))
 
 
 def paths(steady: SteadyState, history: Totals) -> dict[str, Array]:

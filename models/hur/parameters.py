@@ -85,7 +85,7 @@ class Parameters(NamedTuple):
         ),
     ] = 0.5
     wealth_to_output: Annotated[
-        float, Parameter("calibration target: wealth over annual output", minimum=3, maximum=6)
+        float, Parameter("calibration target: wealth over annual output", minimum=3, maximum=5.5)
     ] = 4.81
     replacement_rate: Annotated[
         float,
@@ -93,7 +93,7 @@ class Parameters(NamedTuple):
     ] = 0.3
     wealth_points: Annotated[
         int, Parameter("size of the wealth grid", minimum=30, maximum=2000)
-    ] = 120
+    ] = 200
     tolerance: Annotated[
         float,
         Parameter(

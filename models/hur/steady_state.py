@@ -38,8 +38,10 @@ from sweep_models.hur.parameters import (
     DEPRECIATION,
     HEIR_SHARE,
     PERIODS_A_YEAR,
+    Parameters,
 )
 
+BASELINE = Parameters()
 WORKERS = 2 / 3
 BIRTHS = AGEING / 3
 TOLERANCE = 1e-8
@@ -64,7 +66,9 @@ class SteadyState:
 
 
 def calibrate(
-    wealth_to_output: float = 4.81, replacement_rate: float = 0.3, wealth_points: int = 120
+    wealth_to_output: float = BASELINE.wealth_to_output,
+    replacement_rate: float = BASELINE.replacement_rate,
+    wealth_points: int = BASELINE.wealth_points,
 ) -> SteadyState:
     from scipy.optimize import root
 

@@ -46,6 +46,8 @@ from sweep_models.hur.steady_state import SteadyState
 # Added to the number infected before its log is taken: far fewer change nobody's behaviour.
 FEW_INFECTED = 1e-3
 TYPICAL_PEAK = 0.04
+# Support is the outcome most sensitive to the tax.
+TAX_IMPORTANCE = 4.0
 
 STRENGTH, DISCOUNTED = range(2)
 
@@ -108,7 +110,7 @@ def importance(guess: Array, residual: Array) -> Array:
     periods = guess.size // 3
     log_infected = guess[:periods] + np.maximum(residual[:periods], 0)
     relative_size = np.exp(log_infected) / TYPICAL_PEAK
-    return np.concatenate([relative_size, relative_size, relative_size, [1.0]])
+    return np.concatenate([relative_size, relative_size, relative_size, [TAX_IMPORTANCE]])
 
 
 class Transition:
