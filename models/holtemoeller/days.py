@@ -14,7 +14,7 @@ from sweep_models.holtemoeller.lanes import (
     lane_kernel,
     utility,
 )
-from sweep_models.holtemoeller.parameters import OVERSHOOT_LIMIT, UNDERFLOW
+from sweep_models.holtemoeller.parameters import OSCILLATION_LIMIT, OVERSHOOT_LIMIT, UNDERFLOW
 from sweep_models.vector_math import exp, log
 
 # Lanes are checked, and finished ones replaced, after this many days.
@@ -75,8 +75,8 @@ def _spread(g: Group) -> None:
         able_to_work = (
             population - deaths - hospitalized - quarantined_symptomatic - quarantined_asymptomatic
         )
-        lowest = min(min(susceptible, exposed), min(infectious, hospitalized))
-        lowest = lowest if able_to_work > 0 else -1.0
+        lowest = min(susceptible, min(infectious, hospitalized))
+        lowest = lowest if (able_to_work > 0) & (exposed > -OSCILLATION_LIMIT) else -1.0
         counted = day <= g.horizon_days[i]
         g.lowest_compartment[i] = min(g.lowest_compartment[i], lowest if counted else 0.0)
         g.excess_deaths[i] += deaths - natural * (1 - population) if counted else 0.0

@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.collections import PathCollection
+from matplotlib.ticker import LogLocator
 
-from sweep_models.holtemoeller.published import FEASIBLE
+from sweep_models.holtemoeller.parameters import DAYS_PER_YEAR
+from sweep_models.holtemoeller.published import INTENSITY_LIMIT
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,38 +21,39 @@ _OBJECTIVES = ["deaths", "output_loss"]
 
 def draw_frontiers(ax: Axes, plans: xr.Dataset, welfare_optima: Sequence[xr.Dataset]) -> None:
     """Figure 10, on logarithmic axes. The optima are the unconstrained and the constrained one."""
-    feasible = plans.sel(shutdown_intensity=slice(0, 0.5), testing_intensity=slice(0, 0.5))
-    for cloud, color, label in (
-        (plans, "#CDD1D7", "all plans"),
-        (feasible, "#7DB9E0", "constrained plans: intensities up to 50%"),
+    allowed = slice(0, INTENSITY_LIMIT)
+    feasible = plans.sel(shutdown_intensity=allowed, testing_intensity=allowed)
+    for cloud, label, cloud_color, color in (
+        (plans, "all plans", "#BFC4CB", "C1"),
+        (feasible, f"intensities up to {INTENSITY_LIMIT:.0%}", "#7DB9E0", "C0"),
     ):
         deaths, output_loss = _coordinates(cloud)
-        ax.scatter(deaths, output_loss, s=3, color=color, linewidths=0, label=label)
-    for where, color, label in (
-        (None, "C1", "efficient frontier"),
-        (FEASIBLE, "C0", "constrained frontier"),
-    ):
-        frontier = plans.sweep.frontier(minimize=_OBJECTIVES, where=where)
-        ax.plot(*_coordinates(frontier), "-o", color=color, markersize=3, label=label)
+        ax.scatter(deaths, output_loss, s=4, color=cloud_color, linewidths=0, label=label)
+        frontier = _coordinates(cloud.sweep.frontier(minimize=_OBJECTIVES))
+        ax.plot(*frontier, "-o", color=color, markersize=3, label="their efficient frontier")
 
-    offsets = ((-16, -34), (150, 75))
+    offsets = ((-82, -8), (72, 128))
     for optimum, color, offset in zip(welfare_optima, ("C1", "C0"), offsets, strict=True):
         ax.plot(*_coordinates(optimum), "*", color=color, markersize=15, markeredgecolor="white")
         _point_at(ax, optimum, _describe(optimum), offset, color)
     nothing = plans.sel(shutdown_days=0, shutdown_intensity=0, testing_days=0, testing_intensity=0)
     ax.plot(*_coordinates(nothing), "o", color="black", markersize=5)
-    _point_at(ax, nothing, "no policy", (0, -34), "black")
+    _point_at(ax, nothing, "no policy", (0, -38), "black")
 
     ax.set(
         xscale="log", yscale="log", xlabel=_label(plans.deaths), ylabel=_label(plans.output_loss)
     )
     for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
-    ax.legend(loc="upper right", markerscale=2)
+    legend = ax.legend(loc="upper right")
+    for dots in legend.findobj(PathCollection):
+        dots.set_sizes([20])
 
 
 def _coordinates(points: xr.Dataset) -> list[Any]:
-    return [np.ravel(points[name]) for name in _OBJECTIVES]
+    """Each place once: dots drawn on top of each other lose their smooth edges."""
+    return list(np.unique([np.ravel(points[name]) for name in _OBJECTIVES], axis=1))
 
 
 def _describe(optimum: xr.Dataset) -> str:
@@ -69,16 +73,17 @@ def _point_at(ax: Axes, point: xr.Dataset, text: str, offset: tuple[int, int], c
         textcoords="offset points",
         color=color,
         fontsize=8.5,
-        horizontalalignment="right",
+        horizontalalignment="center",
         verticalalignment="center",
         arrowprops={"arrowstyle": "-", "color": color, "linewidth": 0.7, "shrinkB": 5},
     )
 
 
 def draw_bands(ax: Axes, bands: Mapping[str, xr.DataArray]) -> None:
-    """A median inside its band for each entry, along the dimension that is not `quantile`."""
+    """A median inside its band for each entry, along its other dimension. Paths show a year."""
     for label, band in bands.items():
-        low, median, high = band.transpose("quantile", ...)
+        shown = band.sel(day=slice(0, DAYS_PER_YEAR)) if "day" in band.dims else band
+        low, median, high = shown.transpose("quantile", ...)
         across = median[median.dims[0]]
         (line,) = ax.plot(across, median, label=label)
         ax.fill_between(across, low, high, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -3,7 +3,7 @@
 from sweep import Output
 
 BREAKDOWN = (
-    "The daily recursion broke down: a compartment fell far below zero. "
+    "The daily recursion broke down: it overshot zero too far. "
     "Lower r0, testing_intensity or the daily rates."
 )
 

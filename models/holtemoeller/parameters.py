@@ -11,6 +11,9 @@ UNDERFLOW = 1e-200
 # Outflows above one a day overshoot zero. A compartment further below zero than this share of
 # the population means that the daily recursion has broken down.
 OVERSHOOT_LIMIT = 0.01
+# The exposed cannot overshoot by themselves. They go below zero only in an oscillation that feeds
+# itself, whose outcome hangs on rounding errors.
+OSCILLATION_LIMIT = 1e-6
 # Closer to 1 than this, risk aversion means logarithmic utility.
 LOG_UTILITY_WIDTH = 1e-7
 
@@ -49,6 +52,7 @@ class Parameters(NamedTuple):
     recovery_rate: Annotated[float, _daily_rate("infectious who recover, γ_I")] = 1 / 2.3
     admission_rate: Annotated[float, _daily_rate("symptomatic who enter hospital, γ_H")] = 1 / 7
     discharge_rate: Annotated[float, _daily_rate("patients who recover, δ_H")] = 1 / 17.5
+    # Capped so that release and admission together cannot make quarantine oscillate for ever.
     release_rate: Annotated[float, _daily_rate("quarantined who are released, δ_U", 0.5)] = 1 / 14
     symptomatic_share: Annotated[
         float, Parameter("share of infections with symptoms, ξ", minimum=0.01, maximum=1)

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-FEASIBLE = "shutdown_intensity <= 0.5 and testing_intensity <= 0.5"
+INTENSITY_LIMIT = 0.5
+FEASIBLE = f"shutdown_intensity <= {INTENSITY_LIMIT} and testing_intensity <= {INTENSITY_LIMIT}"
 
 
 class Plan(NamedTuple):

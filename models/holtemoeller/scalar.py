@@ -17,6 +17,7 @@ from sweep_models.holtemoeller.outputs import BREAKDOWN, PATHS
 from sweep_models.holtemoeller.parameters import (
     DAYS_PER_YEAR,
     LOG_UTILITY_WIDTH,
+    OSCILLATION_LIMIT,
     OVERSHOOT_LIMIT,
     UNDERFLOW,
     Parameters,
@@ -152,8 +153,9 @@ def run(p: Parameters, paths: NDArray[np.float64]) -> Totals:
         infectious = people.symptomatic + people.asymptomatic
         quarantined = people.quarantined_symptomatic + people.quarantined_asymptomatic
         able_to_work = population - people.hospitalized - quarantined
-        lowest = min(people.susceptible, people.exposed, infectious, people.hospitalized)
-        if lowest < -OVERSHOOT_LIMIT * p.initial_population or not able_to_work > 0:
+        lowest = min(people.susceptible, infectious, people.hospitalized)
+        sound = able_to_work > 0 and people.exposed > -OSCILLATION_LIMIT * p.initial_population
+        if lowest < -OVERSHOOT_LIMIT * p.initial_population or not sound:
             raise ValueError(BREAKDOWN)
 
         employment = p.participation_rate * (1 - shutdown) * able_to_work

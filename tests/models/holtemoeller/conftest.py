@@ -1,4 +1,5 @@
-import numpy as np
+import random
+
 import pytest
 
 from sweep.model_code.signature import slots_of
@@ -31,7 +32,7 @@ def draw_value(slot, rng):
     if slot.name == "initial_population":
         low = 3
     candidates = [slot.default, rng.uniform(low, usual), rng.uniform(low, high or usual)]
-    value = rng.choice([*candidates, low, high or usual], p=[0.35, 0.45, 0.06, 0.07, 0.07])
+    (value,) = rng.choices([*candidates, low, high or usual], weights=[35, 45, 6, 7, 7])
     return slot.accept(round(value) if slot.kind is int else float(value))
 
 
@@ -41,7 +42,7 @@ def random_points():
     slots = slots_of(simulate)
 
     def draw(count, seed):
-        rng = np.random.default_rng(seed)
+        rng = random.Random(seed)
         return [
             Parameters(**{name: draw_value(slot, rng) for name, slot in slots.items()})
             for _ in range(count)

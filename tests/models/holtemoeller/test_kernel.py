@@ -147,10 +147,9 @@ def test_the_hot_loops_use_vector_instructions(function, extra):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 CPUs")
-@pytest.mark.parametrize(("cpu", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "")])
-def test_is_right_without_avx512(sample, cpu, features):
-    if features and "+avx2" not in numba.core.codegen.get_host_cpu_features():
-        pytest.skip("this CPU has no AVX2")
+def test_is_right_without_avx512(sample):
+    has_avx2 = "+avx2" in numba.core.codegen.get_host_cpu_features()
+    cpu, features = ("haswell", "+avx2,+fma") if has_avx2 else ("x86-64", "")
     points, expected, _ = sample
     script = """
 import json, sys

@@ -71,6 +71,16 @@ def test_an_overshoot_below_zero_does_not_end_the_epidemic():
     assert infectious[14] < 0 < infectious[15]
 
 
+def test_an_oscillation_that_feeds_itself_fails_the_point():
+    p = Parameters(r0=4.17, onset_rate=0.628, recovery_rate=0.953, admission_rate=1.0)
+    p = p._replace(symptomatic_share=0.01, asymptomatic_infectiousness=0.745, horizon_days=7200)
+    p = p._replace(natural_death_rate=0.0322, extinction_threshold=0.0)
+    with pytest.raises(ValueError, match="broke down"):
+        daily_paths(p)
+    with pytest.raises(ValueError, match="broke down"):
+        simulate(**p._asdict())
+
+
 def test_the_units_of_population_do_not_matter():
     default, scale = Parameters(), 830_000
     people = [name for name in Parameters._fields if name.startswith(("initial_", "extinction_"))]
