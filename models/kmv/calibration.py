@@ -16,6 +16,7 @@ DAY = 4 / 365
 WEEK = 1 / 13
 # Annual GDP per household is $146,435, so that the transfer of 5% is the paper's "around $7,000".
 DOLLAR = 4 / 146_435
+# US GDP was $21,430 billion in 2019.
 NATIONAL_BILLION = 4 / 21_430
 
 # Tables 4 to 6: essential; regular-sector flexible and rigid; social-sector flexible and rigid.

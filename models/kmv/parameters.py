@@ -69,7 +69,9 @@ class Parameters(NamedTuple):
         ),
     ] = 0.15
 
-    r0: Annotated[float, Parameter("basic reproduction number at first", minimum=0)] = 2.5
+    r0: Annotated[float, Parameter("basic reproduction number at first", minimum=0, maximum=15)] = (
+        2.5
+    )
     learning: Annotated[
         float, Parameter("share of transmission that better habits remove", minimum=0, maximum=1)
     ] = 0.2
@@ -96,7 +98,9 @@ class Parameters(NamedTuple):
     transaction_scale: Annotated[
         float,
         Parameter(
-            "scale of the cost of deposits; the paper's 0.32 read as annual", minimum=0.2, maximum=2
+            "scale of the cost of deposits; the paper's 0.32 read as annual",
+            minimum=0.2,
+            maximum=1.5,
         ),
     ] = 0.465
     transaction_convexity: Annotated[

@@ -94,25 +94,16 @@ def repeat_plans(plans: Plans, steps: int) -> Plans:
 
 
 @functools.lru_cache(maxsize=8)
+@np.errstate(all="ignore")
 def calibrate(resolution: grids.Resolution, finance: Finance) -> SteadyState:
     """Find the discount rate, the social price and the five wages that meet the targets.
 
     These are: households own the fund at a return of 5%, the social sector makes 26% of GDP, and
-    the occupations earn Table 4's shares. Productivity levels that support the prices are implied.
+    the occupations earn Table 4's shares. Eq. (9)'s constants are whatever supports these prices.
     """
     chains = grids.productivity_chains(resolution.productivity_points)
-    liquid_return = cal.LIQUID_RETURN + cal.LIQUID_WEDGE + finance.annuity_yield
-    households = Households(
-        shares=grids.wealth_grid(resolution.illiquid_points, scale=0.1, top=400.0),
-        bonds=grids.wealth_grid(resolution.liquid_points, scale=0.06, top=60.0),
-        switching=chains.generator,
-        reverse_switching=np.ascontiguousarray(chains.generator.transpose(0, 2, 1)),
-        population=(cal.EMPLOYMENT[:, None] * chains.stationary).ravel(),
-        liquid_return=np.repeat(liquid_return, resolution.productivity_points),
-        discount_rate=0.0,
-        transaction_convexity=finance.transaction_convexity,
-    )
-    # The discount rate is in points away from 4.2% a year, less any annuity that is forgone.
+    households = _households(resolution, chains, finance)
+    # Rough first guesses. The discount rate is in percentage points a year away from its own.
     wages = 2.8 * cal.WAGE_BILLS / cal.EMPLOYMENT
     guess = np.array([0.0, np.log(1.8), *np.log(wages)])
     mixer = anderson.new_mixer(guess.size, 6)
@@ -131,6 +122,22 @@ def calibrate(resolution: grids.Resolution, finance: Finance) -> SteadyState:
         # Each miss moves its own unknown, by about the inverse of their elasticity.
         anderson.mix(mixer, guess, misses * [0.6, 1.5, *[-0.9] * wages.size], 1.0)
     raise RuntimeError(f"The steady state misses its targets by {gap:.1e}.")
+
+
+def _households(
+    resolution: grids.Resolution, chains: grids.Productivity, finance: Finance
+) -> Households:
+    liquid_return = cal.LIQUID_RETURN + cal.LIQUID_WEDGE + finance.annuity_yield
+    return Households(
+        shares=grids.wealth_grid(resolution.illiquid_points, scale=0.1, top=400.0),
+        bonds=grids.wealth_grid(resolution.liquid_points, scale=0.06, top=60.0),
+        switching=chains.generator,
+        reverse_switching=np.ascontiguousarray(chains.generator.transpose(0, 2, 1)),
+        population=(cal.EMPLOYMENT[:, None] * chains.stationary).ravel(),
+        liquid_return=np.repeat(liquid_return, resolution.productivity_points),
+        discount_rate=0.0,
+        transaction_convexity=finance.transaction_convexity,
+    )
 
 
 def _terms(hourly_wages: Array, social_price: float, finance: Finance) -> Terms:
@@ -177,7 +184,8 @@ def _stationary_plans(
     _iterate(step_values, value, tolerance * value.size)
     plans = repeat_plans(plans, STEPS_PER_ROUND)
     _iterate(step_mass, plans.mass[0].copy(), tolerance)
-    plans.mass[0] = np.maximum(plans.mass[-1], 0.0) / np.maximum(plans.mass[-1], 0.0).sum()
+    mass = np.maximum(plans.mass[-1], 0.0)
+    plans.mass[0] = mass / mass.sum()
     return repeat_plans(plans, 1)
 
 

@@ -15,6 +15,7 @@ from sweep_models.kmv.transition import LINEAR_TOLERANCE, Transition
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 DECILES = tuple(range(1, 11))
+SLICES = 7
 
 
 class Costs(NamedTuple):
@@ -38,26 +39,26 @@ def value_without_fear(transition: Transition) -> Array:
     for t in reversed(range(base.short_steps)):
         inverse_step = 1 / base.steps[t]
         upwind.switch_productivity(system, toll, households.switching, inverse_step)
-        system.source[:states] += _utility_lost_to_fear(transition, t).ravel()
+        system.source[:states] += utility_lost_to_fear(transition, t).ravel()
         decay = inverse_step + households.discount_rate + cal.MORTALITY
         upwind.weigh_destinations(system, plans.share_move[t], plans.bond_move[t], decay)
         upwind.solve(system, toll, revision, LINEAR_TOLERANCE * states)
     return value_at_onset(transition) + toll.reshape(base.steady.shape)
 
 
-def _utility_lost_to_fear(transition: Transition, t: int) -> Array:
+def utility_lost_to_fear(transition: Transition, t: int) -> Array:
     economy, steady = transition.economy, transition.scenario.baseline.steady
     marginal_value = transition.plans.marginal_value[t].reshape(-1, steady.productivity.size)
     market_share = 1 / (1 + marginal_value * economy.terms.home_advantage[t])
     dullness = np.expm1(cal.SOCIAL_FEAR * economy.fear[t])
-    leisure = 2 * cal.SOCIAL_WEIGHT * np.log(1 + market_share * dullness)
+    social = 2 * cal.SOCIAL_WEIGHT * np.log(1 + market_share * dullness)
 
     onsite = economy.work.onsite_share[t]
     onsite, remote = onsite**EFFORT_POWER, (1 - onsite) ** EFFORT_POWER
     dread = np.exp(cal.WORKPLACE_FEAR * economy.fear[t])
     from_fear = 1 - ((onsite + remote) / (dread * onsite + remote)) ** (2 / EFFORT_POWER)
     strain = economy.terms.earning_power[t] * np.repeat(from_fear, steady.shape[-1]) / 2
-    return np.asarray(leisure + strain * marginal_value**2)
+    return np.asarray(social + strain * marginal_value**2)
 
 
 def equivalent_loss(steady: SteadyState, value: Array) -> Array:
@@ -97,8 +98,19 @@ def costs(steady: SteadyState, value: Array) -> Costs:
     order = np.argsort(cost, kind="stable")
     quantiles = np.interp(QUANTILES, np.cumsum(mass[order]) - mass[order] / 2, cost[order])
 
-    # A state that straddles two deciles is divided between them.
-    order = np.argsort(steady.earnings.ravel(), kind="stable")
-    people, total = (np.append(0.0, np.cumsum(amount[order])) for amount in (mass, mass * cost))
-    by_decile = 10 * np.diff(np.interp(np.linspace(0.0, 1.0, 11), people, total))
-    return Costs(float(mass @ cost), quantiles, by_occupation, by_decile)
+    return Costs(float(mass @ cost), quantiles, by_occupation, _by_decile(steady, cost))
+
+
+def _by_decile(steady: SteadyState, cost: Array) -> Array:
+    """Means by decile of earnings.
+
+    A level of productivity stands for a band around it. Its households are spread over the band,
+    or else each decile would hold just one or two occupations.
+    """
+    log_earnings = np.log(steady.earnings)
+    offsets = (np.arange(SLICES) + 0.5) / SLICES - 0.5
+    spread = log_earnings[..., None] + np.gradient(log_earnings, axis=-1)[..., None] * offsets
+    states = np.argsort(spread, axis=None) // SLICES
+    mass = steady.mass.ravel()[states] / SLICES
+    people, total = (np.append(0.0, np.cumsum(amount)) for amount in (mass, mass * cost[states]))
+    return 10 * np.diff(np.interp(np.linspace(0.0, 1.0, 11), people, total))
