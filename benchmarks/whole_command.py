@@ -7,7 +7,8 @@ import tempfile
 from _timing import SWEEP, fastest
 
 XYZPY = """
-import os, numpy as np, xyzpy
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, xyzpy
 from sweep_models.holtemoeller.scalar import solve_plan
 
 def solve(shutdown_days, shutdown_intensity, testing_days, testing_intensity):
@@ -24,7 +25,7 @@ CORES = len(os.sched_getaffinity(0))
 MODES = {
     "one process": "{}",
     "processes": f"dict(num_workers={CORES})",
-    "threads": f"dict(executor=__import__('concurrent.futures').futures.ThreadPoolExecutor({CORES}))",
+    "threads": f"dict(executor=ThreadPoolExecutor({CORES}))",
 }
 
 with tempfile.TemporaryDirectory() as folder:

@@ -25,12 +25,22 @@ def run_until_done(work: Coroutine[Any, Any, None]) -> None:
         running = executor.submit(run)
         try:
             running.result()
-        except KeyboardInterrupt:
+        except BaseException:
             with contextlib.suppress(RuntimeError):
                 loop.call_soon_threadsafe(task.cancel)
             running.result()
             raise
     task.result()
+
+
+@contextlib.contextmanager
+def ctrl_c_unchanged() -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 @contextlib.contextmanager

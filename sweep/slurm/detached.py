@@ -103,8 +103,9 @@ class Submission:
 
     def solve_share(self, list_name: str, task: int, tasks: int) -> None:
         """The program of one task of an array."""
+        array = os.environ["SLURM_ARRAY_JOB_ID"]
         if task == 0:
-            self._top_up_spares(after=os.environ["SLURM_ARRAY_JOB_ID"])
+            self._top_up_spares(after=array)
         mine = json.loads((self.folder.path / list_name).read_bytes())[task::tasks]
         whole = CubeFolder(self.ticket.cube).tally()
         tally = np.zeros_like(whole)
@@ -113,6 +114,7 @@ class Submission:
         with contextlib.closing(SolverPool(self.ticket.model, in_threads=False)) as pool:
             progress = Progress(tally, shown=True)
             run_until_done(run_locally(self.ticket, progress, self.profile.cores, pool, works))
+        self._top_up_spares(after=array)  # another task may have left blocks undone
 
     def _drive(self, progress: Progress) -> None:
         started, is_excused = time.monotonic(), False

@@ -12,11 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-from dask_jobqueue.slurm import SLURMJob
 
+from sweep.interrupts import ctrl_c_unchanged
 from sweep.slurm import commands
 from sweep.slurm.profile import Profile
 from sweep.slurm.run_folder import RunFolder
+
+# Importing dask-jobqueue makes Ctrl-C exit with code 0, before any job is cancelled.
+with ctrl_c_unchanged():
+    from dask_jobqueue.slurm import SLURMJob
 
 CONTROLLER_MEBIBYTES = 4096
 _LONG_NAMES = {

@@ -10,7 +10,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from distributed.comm import get_address_host_port
 from distributed.security import Security
+from distributed.utils import get_ip
 
 from sweep.cube.folder import CubeFolder
 from sweep.errors import RunError
@@ -59,8 +61,9 @@ async def _work_for(contact: Mapping[str, str], order: Mapping[str, Any]) -> str
         contact["address"],
         order["cores"],
         name=f"{own_job()}-{secrets.token_hex(4)}",
+        protocol="tls",
         security=security,
-        interface=order["interface"],
+        **_listening_address(contact["address"], order["interface"]),
         death_timeout=min(order["connect_timeout"], ATTEMPT_SECONDS),
     )
     async with contextlib.AsyncExitStack() as stack:
@@ -72,3 +75,10 @@ async def _work_for(contact: Mapping[str, str], order: Mapping[str, Any]) -> str
         say(f"Connected to {contact['address']}.")
         await worker.finished()
     return None
+
+
+def _listening_address(scheduler: str, interface: str | None) -> dict[str, str]:
+    """Left to itself, a worker listens on every interface."""
+    if interface:
+        return {"interface": interface}
+    return {"host": get_ip(*get_address_host_port(scheduler))}

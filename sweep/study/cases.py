@@ -22,6 +22,7 @@ from sweep.study.values import check_length, column, scalar
 MOST_MEGABYTES = 100
 MOST_TITLE_LINES = 30
 LABEL = "case"
+_NOTES = re.compile(r"(note|remark|comment|description)s?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 
@@ -36,11 +37,12 @@ def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
         raise InputError(f"has no cases below its header on line {header_line}.")
     check_length(len(body))
     with at(f"line {header_line}:"):
-        slots = {i: _slot_for(title, find_slot) for i, title in enumerate(header) if title}
+        headed = {i: _slot_for(title, find_slot) for i, title in enumerate(header) if title}
+        slots = {i: slot for i, slot in headed.items() if slot}
         names = [slot.name for slot in slots.values()]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"{repeated[0]} heads two columns.")
-    _check_rectangular(body, slots, delimiter)
+    _check_rectangular(body, headed, delimiter)
 
     lines = [line for line, _ in body]
     cells = {slot: [row[i] for _, row in body] for i, slot in slots.items()}
@@ -58,8 +60,14 @@ def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
     return Axis(LABEL, labels, columns)
 
 
-def _slot_for(title: str, find_slot: Callable[[str], Slot]) -> Slot:
-    return Slot(LABEL) if match_name(title, [LABEL]) else find_slot(title)
+def _slot_for(title: str, find_slot: Callable[[str], Slot]) -> Slot | None:
+    """None for a column of notes. Any other unknown name may be a misspelt parameter."""
+    try:
+        return Slot(LABEL) if match_name(title, [LABEL]) else find_slot(title)
+    except InputError:
+        if _NOTES.fullmatch(title):
+            return None
+        raise
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -111,10 +119,10 @@ def _find_header(text: str, find_slot: Callable[[str], Slot]) -> tuple[str, int]
     return delimiter, line
 
 
-def _check_rectangular(body: list[Row], slots: dict[int, Slot], delimiter: str) -> None:
+def _check_rectangular(body: list[Row], slots: dict[int, Slot | None], delimiter: str) -> None:
     for line, cells in body:
         for i, slot in slots.items():
-            if i >= len(cells) or not cells[i]:
+            if slot and (i >= len(cells) or not cells[i]):
                 raise InputError(f"line {line}: {slot.name} is empty. Fill it, or remove the row.")
         if stray := [cell for i, cell in enumerate(cells) if cell and i not in slots]:
             advice = " Write decimals with a point." if delimiter == "," else ""

@@ -40,7 +40,14 @@ def parse_columns(
                 expected = "true or false" if kinds[slot] is bool else "a plain number"
                 raise InputError(f"line {line}: {slot.name} is {cell!r}, which is not {expected}.")
         parsed[slot] = [value for value in values if value is not None]
+        # A cell's format, such as 12.0, is the spreadsheet's choice and not the author's.
+        if type(slot.default) is int and all(map(_is_whole, parsed[slot])):
+            parsed[slot] = [int(value) for value in parsed[slot]]
     return parsed
+
+
+def _is_whole(value: Scalar) -> bool:
+    return isinstance(value, int | float) and abs(value) < 2**53 and value == int(value)
 
 
 def _kind(slot: Slot, column: list[str]) -> type:

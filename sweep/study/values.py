@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, Literal
@@ -99,9 +100,19 @@ def scalar(slot: Slot, value: Any) -> Scalar:
         raise InputError(f"{slot.name} is too large for a whole number. Write it as in 1e30.")
     if isinstance(value, str) and "\x00" in value:
         raise InputError(f"{slot.name} holds a null character.")
+    if isinstance(value, str) and slot.kind is None and _is_quoted_by_mistake(value, slot.default):
+        raise InputError(
+            f"{slot.name} is the text {value!r}, but its default is {slot.default!r}. Leave out the quotes."
+        )
     if type(value) is int and slot.kind is None and isinstance(slot.default, float):
         value = float(value)
     return slot.accept(value)
+
+
+def _is_quoted_by_mistake(text: str, default: Any) -> bool:
+    """Unlike a word such as "auto", "false" or "2" would pass for a value of another kind."""
+    pattern = r"true|false|yes|no|[-+]?[\d.,]+(e[-+]?\d+)?|"
+    return isinstance(default, int | float) and bool(re.fullmatch(pattern, text.strip().lower()))
 
 
 def column(slot: Slot, written: list[Any]) -> Array:

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import signal
 import subprocess
 import sys
 import textwrap
@@ -68,6 +69,8 @@ class Project:
         return line
 
     def start(self, *arguments, **options):
+        # A shell's background jobs inherit a deafness to Ctrl-C.
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "sweep", *map(str, arguments)],
             stderr=subprocess.PIPE,

@@ -131,7 +131,7 @@ def test_workers_of_an_earlier_run_cannot_write(declared):
 
 def test_a_variable_that_a_user_adds_is_kept(project):
     cube = sweep.run("study.toml", "study.zarr")
-    with pytest.warns(UserWarning):
+    with pytest.warns(UserWarning, match="Consolidated|not recognized"):
         cube.assign(ratio=cube.deaths / cube.output)[["ratio"]].to_zarr("study.zarr", mode="a")
     assert sweep.open("study.zarr").ratio.sel(tax=0, weeks=1) == 0.01
     assert project.status()["ok"] == 44

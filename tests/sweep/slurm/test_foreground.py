@@ -110,7 +110,7 @@ def test_an_impossible_job_is_refused_at_once(declared, slurm, command, changes,
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"extra_directives": ["--time=2:00:00"]}, "PartitionTimeLimit"),
+        ({"extra_directives": ["--time=2:00:00"]}, "SLURM will never start job"),
         ({"python": "/no/python"}, "There is no Python at /no/python"),
         ({"prologue": ["export PYTHONPATH=$PWD/other"]}, "numba 0.1 instead of"),
         ({"interface": "nowhere0", "host": ""}, "cannot listen on nowhere0"),

@@ -26,6 +26,7 @@ SAVED = {
     "capitals": CLEAN.replace("case,tax", "Case,TAX").replace("true", "TRUE"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "quoted": "".join('"' + line.replace(",", '" ,"') + '"\n' for line in CLEAN.splitlines()),
+    "notes": CLEAN.replace("region", "region,Remarks").replace("007", "007,check this"),
     "repeated header": CLEAN.replace("high", CLEAN.splitlines()[0] + "\nhigh"),
 }
 
@@ -45,6 +46,10 @@ def test_a_table_reads_the_same_however_it_was_saved(cases, name):
     grid = cases(SAVED[name])
     assert grid.axes[0].labels.tolist() == ["low", "high"]
     assert [grid.point([i]) for i in (0, 1)] == EXPECTED
+
+
+def test_whole_numbers_stay_whole_in_any_cell_format(cases):
+    assert cases("x\n1.00\n2.00\n").axes[0].columns["x"].dtype.kind == "i"
 
 
 def test_one_column_may_have_decimal_commas(cases):

@@ -5,6 +5,8 @@ import pytest
 
 from sweep import InputError
 
+LONG = "{ start = 1, stop = 100_000, step = 1 }"
+
 
 @pytest.mark.parametrize(
     ("written", "values"),
@@ -56,7 +58,7 @@ def test_a_zip_named_after_a_parameter_is_labelled_by_it(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[grid]\ntaxx = [0]", "study.toml: [grid] taxx is not a parameter of m. Did you mean tax?"),
+        ("[grid]\ntx = [0]", "study.toml: [grid] tx is not a parameter of m. Did you mean tax?"),
         ("[grid]\ntax = [0, 1.5]", "tax is 1.5, but must be a number, at least 0 and at most 1"),
         ("[grid]\ntax = { start = 0, stop = 2, step = 1 }", "tax is 2.0"),
         ("[grid]\nweeks = { start = 0, stop = 2, step = 0.5 }", "must be a whole number"),
@@ -67,6 +69,7 @@ def test_a_zip_named_after_a_parameter_is_labelled_by_it(read):
         ("[grid]\nx = 3", "belongs in [fixed]"),
         ("[grid]\nx = [1, 1.0]", "has 1.0 twice"),
         ('[grid]\nx = [1, "a"]', "mixes kinds"),
+        ('[grid]\nx = ["0.5"]', "Leave out the quotes"),
         ("[grid]\nx = [nan]", "NaN"),
         ("[grid]\nx = [[1, 2]]", "must be a number"),
         ("[grid]\nx = [0,5, 1,5]", "line 3: [0,5, 1,5] may hold decimal commas"),
@@ -78,7 +81,7 @@ def test_a_zip_named_after_a_parameter_is_labelled_by_it(read):
         ("[grid]\nx = { start = 0, stop = 1, stepp = 1 }", "Did you mean step?"),
         ('[grid]\nx = { start = 0, stop = 1, count = 3, scale = "log" }', "above 0"),
         ("[grid]\nx = { start = 0, stop = 1e15, step = 1 }", "limit of 10,000,000"),
-        ("[grid]\n" + "\n".join(f"{n} = {{start=1, stop=100000, step=1}}" for n in ("x", "y", "weeks")), "1e11 points"),
+        (f"[grid]\nx = {LONG}\ny = {LONG}\nweeks = {LONG}", "limit of 1e11 points"),
         ("[grid]\nx = [1]\n[fixed]\nx = 1", "already set in [fixed]"),
         ("[grid]\nx = [1]\n[scenarios.a]\nx = 2", "already set in [grid]"),
         ("[grid]\nx = [1]\nX = [2]", "given twice"),
