@@ -57,6 +57,7 @@ Calendar = NDArray[np.void]
 
 SPENDING, OUTSIDE_SPENDING, HOURS, CLAIM = range(4)
 VALUE, MARGINAL = range(2)
+# What infection would cost, the wealth that leads to a node, and 1 / sqrt(marginal value).
 HARM, WEALTH, ROOT = range(2, 5)
 
 
@@ -72,7 +73,7 @@ class Plans(NamedTuple):
 class Scratch(NamedTuple):
     after_shock: Array  # (kind, wealth)
     ahead: Array  # (value or marginal, health, kind, node): discounted and expected
-    nodes: Array  # (VALUE, MARGINAL, HARM of infection, WEALTH or inverse ROOT of marginal, node)
+    nodes: Array  # (VALUE, MARGINAL, HARM, WEALTH or ROOT, node)
 
 
 class Terms(NamedTuple):
@@ -123,6 +124,7 @@ def step_back(
     for t in range(calendar.size - 1, -1, -1):
         now, values = calendar[t], plans.values[t]
         for health in (RECOVERED, INFECTED, SUSCEPTIBLE):
+            # Each health state needs its own prospects and those of the state that it leads to.
             if stale[t, health] or (health != SUSCEPTIBLE and stale[t, health - 1]):
                 for order in range(2):
                     later = plans.values[t + 1, order, health]
@@ -155,10 +157,8 @@ def look_ahead(economy: Economy, later: Array, ahead: Array, scratch: Scratch) -
     stay = economy.discount * (1 - AGEING)
     for kind in range(KINDS):
         age = economy.discount * AGEING if kind < RETIRED else 0.0
-        same, older = (
-            scratch.after_shock[kind],
-            scratch.after_shock[min(kind + WAGE_STATES, RETIRED)],
-        )
+        same = scratch.after_shock[kind]
+        older = scratch.after_shock[min(kind + WAGE_STATES, RETIRED)]
         unconstrained = ahead[kind, rungs:]
         for i in range(points):
             unconstrained[i] = stay * same[i] + age * older[i]
@@ -174,6 +174,7 @@ def mix_wages(chain: Array, source: Array, target: Array) -> None:
         state = kind % WAGE_STATES
         rows, mixed = source[kind - state :], target[kind]
         odds = chain[state]
+        # As a tuple they stay in registers, and the loop is vectorised.
         weights = (odds[0], odds[1], odds[2], odds[3], odds[4], odds[5], odds[6])
         for i in range(mixed.size):
             total = 0.0
@@ -274,9 +275,9 @@ def weigh_recovery(now: Period, tightness: Array, scratch: Scratch, health: int,
     recover = now.infection_exit * (1 - fatality) if health == INFECTED else 1.0
     ahead, nodes = scratch.ahead, scratch.nodes
     for order in range(2):
-        ill, well = ahead[order, INFECTED, kind], ahead[order, RECOVERED, kind]
+        same, well = ahead[order, health, kind], ahead[order, RECOVERED, kind]
         for node in range(tightness.size):
-            nodes[order, node] = stay * ill[node] + recover * well[node]
+            nodes[order, node] = stay * same[node] + recover * well[node]
     for node in range(tightness.size):
         nodes[MARGINAL, node] *= tightness[node]
         nodes[HARM, node] = 0.0
@@ -293,9 +294,8 @@ def choose(economy: Economy, terms: Terms, choices: Array, nodes: Array) -> None
         choices[OUTSIDE_SPENDING, node] = outside
         choices[HOURS, node] = hours
         choices[CLAIM, node] = claim
-        nodes[VALUE, node] += (
-            terms.flow_value + utility - harm * infection_odds(terms, outside, hours)
-        )
+        expected_harm = harm * infection_odds(terms, outside, hours)
+        nodes[VALUE, node] += terms.flow_value + utility - expected_harm
     for node in range(savings.size):
         income = terms.wage * choices[HOURS, node] + terms.subsidy * choices[CLAIM, node]
         outlay = savings[node] + terms.price * choices[SPENDING, node]
@@ -325,10 +325,8 @@ def interpolate(
         width = nodes[WEALTH, high] - nodes[WEALTH, low]
         weight = min(max((wealth - nodes[WEALTH, low]) / width, 0.0), 1.0)
         rise = nodes[VALUE, high] - nodes[VALUE, low]
-        bow_low, bow_high = (
-            width * nodes[MARGINAL, low] - rise,
-            rise - width * nodes[MARGINAL, high],
-        )
+        bow_low = width * nodes[MARGINAL, low] - rise
+        bow_high = rise - width * nodes[MARGINAL, high]
         bow = bow_low + weight * (bow_high - bow_low)
         value[i] = nodes[VALUE, low] + weight * (rise + (1 - weight) * bow)
         marginal[i] = nodes[ROOT, low] + weight * (nodes[ROOT, high] - nodes[ROOT, low])

@@ -19,6 +19,7 @@ class Row(NamedTuple):
     deaths: float
 
 
+FULL_SUPPORT = "support >= 99.95"  # what rounds to the 100.0 of Table 3
 NO_MITIGATION = Policy(0, 0)
 US_POLICY = Policy(600, 4, 10, lockdown=True)
 

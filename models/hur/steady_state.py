@@ -173,7 +173,7 @@ def on_grid(plans: Plans, choice: int, t: int, health: int) -> Array:
     """A choice by (kind, wealth)."""
     at_nodes, lower_node = plans.choices[t, health, :, choice], plans.lower_node[t, health]
     lower, upper = (np.take_along_axis(at_nodes, lower_node + up, -1) for up in (0, 1))
-    return lower + plans.upper_weight[t, health] * (upper - lower)
+    return np.asarray(lower + plans.upper_weight[t, health] * (upper - lower))
 
 
 def kind_chain(economy: Economy) -> Array:

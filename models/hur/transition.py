@@ -49,6 +49,7 @@ TYPICAL_PEAK = 0.04
 # Support is the outcome most sensitive to the tax.
 TAX_IMPORTANCE = 4.0
 
+# The rows of a schedule: the policy's strength, and that in present value.
 STRENGTH, DISCOUNTED = range(2)
 
 
@@ -124,12 +125,8 @@ class Transition:
         self.disease = calibrate_disease(steady, parameters)
         self.strength = policy_strength(parameters)
         self.calendar = self._announce()
-        self.schedule = np.array(
-            [
-                self.strength,
-                self.strength / steady.economy.gross_return ** np.arange(self.strength.size),
-            ]
-        )
+        discount = steady.economy.gross_return ** -np.arange(self.strength.size)
+        self.schedule = np.array([self.strength, self.strength * discount])
         self.units = Units(steady.consumption, steady.hours, parameters.labour_tax)
         after_vaccine = self.workspace.plans.values[-1]
         after_vaccine[:] = steady.values[:, None]

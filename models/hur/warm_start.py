@@ -18,7 +18,7 @@ from sweep_models.hur.parameters import Parameters, period_after
 # Changes that move the equilibrium about equally. They affect speed, not the solution.
 ONE_STEP = {
     "subsidy": 75.0,
-    "duration": 4.3,  # in periods
+    "duration": 3.0,  # in periods
     "threshold": 5.0,
     "lockdown": 0.5,
     "labour_tax": 0.5,
@@ -34,10 +34,10 @@ ONE_STEP = {
 }
 SMOOTH_OVER_STEPS = 40.0
 REMEMBERED = 200
-CONSULTED = 30
+CONSULTED = 22
 # How far a step's lesson is doubted, for each squared step from where it was learnt.
-DOUBT = 5e-3
-OWN_DOUBT = 1e-5
+DOUBT = 2e-2
+OWN_DOUBT = 1e-4
 
 STEP, FALL = range(2)
 
@@ -130,7 +130,7 @@ def informed_step(pairs: Array, doubts: Array, residual: Array, importance: Arra
     return step
 
 
-# LAPACK would start threads for these small systems, and its rounding depends on their number.
+# LAPACK may start threads even for these small systems, and round differently with their number.
 @sweep.kernel(**FAST)
 def factorise(lower: Array) -> None:
     """Cholesky's method, in place, on the lower triangle."""

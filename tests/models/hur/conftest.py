@@ -1,0 +1,24 @@
+import pytest
+
+from sweep.model_code.calling import cached_setup
+from sweep_models.hur import simulate
+from sweep_models.hur.equilibrium import solve
+from sweep_models.hur.parameters import Parameters
+from sweep_models.hur.transition import Transition
+
+
+@pytest.fixture(scope="session")
+def steady():
+    """The very steady state that `simulate` uses by default."""
+    names = ("wealth_to_output", "replacement_rate", "wealth_points")
+    return cached_setup(simulate, {name: Parameters._field_defaults[name] for name in names})
+
+
+@pytest.fixture(scope="session")
+def solved(steady):
+    def solved(**values):
+        transition = Transition(steady, Parameters(**{"tolerance": 1e-7, **values}))
+        solve(transition)
+        return transition
+
+    return solved
