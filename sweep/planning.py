@@ -43,6 +43,7 @@ class Plan:
     grid: Grid
     request: Request
     pool: SolverPool
+    sample_seconds: float = 0.02
 
     @cached_property
     def sample(self) -> Sample:
@@ -50,7 +51,7 @@ class Plan:
         if problem.time_limit or not self.model.releases_gil:
             self.pool.use_threads(False)
         with self.pool.borrow() as solver, at(self.definition.origin):
-            return probe(problem, solver)
+            return probe(problem, solver, self.sample_seconds)
 
     @property
     def known_to_work(self) -> bool:

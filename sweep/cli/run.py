@@ -118,6 +118,7 @@ def plan(study: str, out: str | None, cluster: str | None) -> None:
     profile = read_profile(cluster) if cluster else None
     cores = profile.cores * profile.max_jobs if profile else usable_cores()
     with planned(definition) as sized:
+        sized.sample_seconds = 1
         design = sized.design(cores)
         cost, share = sized.sample.seconds_per_point, sized.sample.share_solved
     grid, blocks, arrays = design.grid, len(design.blocks), len(design.schema) + 1

@@ -17,7 +17,6 @@ from sweep.grid import Grid, Indices, select
 from sweep.messages import assignments, counted, say
 from sweep.outputs import OK, Failure, Results, Schema
 
-SAMPLE_SECONDS = 0.02
 MOST_SAMPLED = 20_000
 MOST_FAILURES = 200
 # A point this slow is worth writing to the cube rather than solving again.
@@ -32,24 +31,25 @@ class Sample:
     solved: list[tuple[Indices, Results]] = field(default_factory=list)
 
 
-def probe(problem: Problem, solver: Solver) -> Sample:
+def probe(problem: Problem, solver: Solver, budget: float) -> Sample:
+    """`budget` is the seconds to spend on timing, after the first point that works."""
     notice = threading.Timer(5, say, ["Solving a few points to learn the outputs and the cost."])
     notice.daemon = True
     notice.start()
     try:
-        return _probe(problem, solver)
+        return _probe(problem, solver, budget)
     finally:
         notice.cancel()
 
 
-def _probe(problem: Problem, solver: Solver) -> Sample:
+def _probe(problem: Problem, solver: Solver, budget: float) -> Sample:
     points, share_solved = _spread(problem.grid)
     used, results, seconds = _first_success(problem, solver, points)
     schema = problem.request.schema or solver.call("discovered_schema")
     request = dataclasses.replace(problem.request, schema=schema)
     sample = Sample(schema, seconds, share_solved, [(select(points, [used - 1]), results)])
     # The first call may have been compiling, so time others unless that would be dear.
-    size, budget = 1, SAMPLE_SECONDS if seconds < 60 else 0
+    size, budget = 1, budget if seconds < 60 else 0
     while budget > 0 and used < len(points[0]):
         batch = select(points, slice(used, used + size))
         size = len(batch[0])

@@ -27,6 +27,8 @@ from sweep.execution.progress import Progress
 from sweep.execution.solvers import SolverPool
 from sweep.execution.ticket import Ticket
 from sweep.interrupts import run_until_done
+from sweep.messages import counted, say
+from sweep.outputs import FAILED
 from sweep.slurm import commands
 from sweep.slurm.fleet import drive_fleet
 from sweep.slurm.preflight import most_array_tasks
@@ -97,9 +99,10 @@ class Submission:
             self._count_start(progress)
             with claimed(cube, owner_is_dead=True):
                 self._drive(progress)
+        cube.tidy()
+        say(f"Finished, with {counted(progress.totals[FAILED], 'failed point')}.")
         self.folder.cancel()
         self.folder.remove_contact()
-        cube.tidy()
 
     def solve_share(self, list_name: str, task: int, tasks: int) -> None:
         """The program of one task of an array."""
