@@ -97,6 +97,7 @@ class Scenario:
     restrictions: Restrictions
     daily_restrictions: Restrictions
     fiscal: policies.Fiscal
+    rebate_shares: Array
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,9 @@ def make_scenario(baseline: Baseline, parameters: Parameters) -> Scenario:
         policies.restrictions(parameters, baseline.steps),
         policies.restrictions(parameters, np.full(ticks, epidemic.TICK)),
         policies.fiscal(parameters, baseline.steps),
+        policies.rebate_shares(
+            parameters, baseline.earnings, baseline.steady.households.population
+        ),
     )
 
 
@@ -160,13 +164,12 @@ def solve_economy(scenario: Scenario, guess: Array) -> Economy:
 
     taxes = scenario.restrictions
     onsite_pay = net_of_tax * (wage_bills * work.onsite_share / work.efficiency).sum(axis=1)
-    rebates = np.outer(taxes.workplace_tax * onsite_pay, fiscal.workplace_rebate)
-    rebates += np.outer(taxes.social_tax * clearing.social_revenue, fiscal.social_rebate)
+    revenues = [taxes.social_tax * clearing.social_revenue, taxes.workplace_tax * onsite_pay]
     power = (net_of_tax[:, None] * wages * base.steady.wages) ** 2 * work.hours * work.take_home
     social_price = base.steady.social_price * clearing.social_price * (1 + taxes.social_tax)
     terms = Terms(
         earning_power=(power[..., None] * base.steady.productivity**2).reshape(relief.shape),
-        transfer=cal.TRANSFER + relief + np.repeat(rebates, base.steady.shape[-1], axis=1),
+        transfer=cal.TRANSFER + relief + np.transpose(revenues) @ scenario.rebate_shares,
         home_advantage=social_price * np.exp(2 * cal.SOCIAL_FEAR * fear) / cal.HOME_WEIGHT,
         share_price=fund_value / cal.FUND_VALUE,
         share_yield=dividends / fund_value + base.steady.finance.annuity_yield,

@@ -30,7 +30,8 @@ PANELS = {
     "Labour income, %": {"occupation_income": ""},
     "Government debt, %": {"debt": ""},
 }
-COST_LABEL = "economic welfare cost (months of income)"
+COST_LABEL = "welfare cost (months of income)"
+DEATHS_LABEL = "deaths (% of population)"
 
 
 def draw_dynamics(lab: Lab, name: str, title: str, run: xr.Dataset) -> None:
@@ -65,12 +66,22 @@ def draw_frontiers(lab: Lab, study: xr.Dataset) -> None:
         for scenario, label in POLICIES.items():
             policy = unaided.sel(scenario=scenario)
             axes[0].plot(policy.deaths, policy.cost_mean, marker=".", label=label)
-        axes[0].set(title="Means", xlabel="deaths (% of population)", ylabel=COST_LABEL)
+        axes[0].set(title="Means", xlabel=DEATHS_LABEL, ylabel=COST_LABEL)
+        axes[0].set_ylim(top=8)
         axes[0].legend()
-        for ax, scenario in zip(axes[1:], list(POLICIES)[1:], strict=True):
-            policy = unaided.sel(scenario=scenario, quantile=[0.1, 0.25, 0.75, 0.9])
-            _draw_bands(ax, policy)
-            ax.set_title(POLICIES[scenario])
+        for ax, scenario, line in zip(axes[1:], list(POLICIES)[1:], axes[0].lines[1:], strict=True):
+            _draw_every_length(ax, unaided.sel(scenario=scenario), line.get_color())
+            ax.set(title=POLICIES[scenario], xlabel=DEATHS_LABEL, ylabel=COST_LABEL)
+
+
+def _draw_every_length(ax: Any, policy: xr.Dataset, color: Any) -> None:
+    """Dominated lengths too: the longest tax can be the only efficient one."""
+    ax.plot(policy.deaths, policy.cost_mean, marker=".", color=color, label="mean")
+    for low, high, alpha in ((10, 90, 0.15), (25, 75, 0.3)):
+        band = policy.cost_quantile.sel(quantile=[low / 100, high / 100]).T
+        label = f"percentiles {low} to {high}"
+        ax.fill_between(policy.deaths, *band, color=color, alpha=alpha, linewidth=0, label=label)
+    ax.legend()
 
 
 def _draw_bands(
@@ -84,5 +95,6 @@ def _name_lengths(ax: Any, policy: xr.Dataset) -> None:
     for months in (0, 2, 12, 17):
         point = policy.sel(lockdown_months=months)
         place = float(point.deaths), float(point.cost_mean)
-        text = f"{months} months" if months else "laissez-faire"
-        ax.annotate(text, place, xytext=(0, 8), textcoords="offset points", ha="center")
+        text = f"{months} months" if months else "no lockdown"
+        ax.annotate(text, place, xytext=(2, 7), textcoords="offset points", fontsize="small")
+    ax.set(xlim=(0, 0.4), ylim=(0, None))

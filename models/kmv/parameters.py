@@ -22,7 +22,7 @@ class Parameters(NamedTuple):
     release_months: Annotated[
         float,
         Parameter(
-            "how long lifting them takes, if they lasted as long",
+            "how long lifting them takes; less in proportion if they last under two months",
             units="months",
             minimum=0,
             maximum=3,
@@ -44,10 +44,10 @@ class Parameters(NamedTuple):
     workplace_tax: Annotated[
         float, Parameter("tax rate on take-home pay for on-site hours", minimum=0, maximum=0.8)
     ] = 0.0
-    targeted_rebates: Annotated[
-        bool,
-        Parameter("whether the taxes go to SF and SR, and to E, CR and SR, rather than to all"),
-    ] = True
+    rebates: Annotated[
+        Literal["targeted", "targeted_by_earnings", "universal"],
+        Parameter("who gets the taxes back: the occupations hit, per head or by usual pay, or all"),
+    ] = "targeted"
 
     cares: Annotated[bool, Parameter("whether the four parts of the CARES Act apply")] = False
     stimulus_check: Annotated[

@@ -18,6 +18,9 @@ CHECKS_END = 3.0
 CARES_END = 5.0
 REPAYMENT_START = 24.0
 
+# Shorter lockdowns are lifted faster, so that one of no length is no lockdown.
+FULL_RELEASE_AFTER = 2.0
+
 # A week's benefit is half of earnings up to a typical state's cap, plus the Act's supplement.
 REPLACEMENT_RATE = 0.5
 BENEFIT_CAP = 500 * cal.DOLLAR / cal.WEEK
@@ -25,7 +28,7 @@ BENEFIT_SUPPLEMENT = 600 * cal.DOLLAR / cal.WEEK
 
 
 class Fiscal(NamedTuple):
-    """`repayment` is the shape of the later rise in the labour tax; `*_rebate` is per head."""
+    """`repayment` is the shape of the later rise in the labour tax."""
 
     check: Array
     insurance: Array
@@ -33,13 +36,11 @@ class Fiscal(NamedTuple):
     profit_subsidy: Array
     transaction_scale: Array
     repayment: Array
-    social_rebate: Array
-    workplace_rebate: Array
 
 
 def restrictions(parameters: Parameters, steps: Array) -> Restrictions:
     length = parameters.lockdown_months
-    release = min(parameters.release_months, length)
+    release = parameters.release_months * min(length / FULL_RELEASE_AFTER, 1.0)
     strength = _in_force(steps, LOCKDOWN_START, LOCKDOWN_START + length, release)
     bound = _among("SF", "SR", *(() if parameters.exempt_regular_sector else ("CF", "CR")))
     return Restrictions(
@@ -56,9 +57,6 @@ def fiscal(parameters: Parameters, steps: Array) -> Fiscal:
     subsidies = parameters.paycheck_protection * cal.NATIONAL_BILLION / 2
     subsidy_flow = act * subsidies / ((CARES_END - CARES_START) * MONTH)
     years = np.maximum((np.cumsum(steps) - steps / 2) / MONTH - REPAYMENT_START, 0.0) / 12
-    targeted = parameters.targeted_rebates
-    social = _among(*(("SF", "SR") if targeted else cal.OCCUPATIONS))
-    rigid = _among(*(("E", "CR", "SR") if targeted else cal.OCCUPATIONS))
     return Fiscal(
         check=checks
         * parameters.stimulus_check
@@ -69,9 +67,21 @@ def fiscal(parameters: Parameters, steps: Array) -> Fiscal:
         profit_subsidy=subsidy_flow / cal.PROFIT_SHARE,
         transaction_scale=parameters.transaction_scale * (1 - parameters.withdrawal_relief * act),
         repayment=-np.expm1(-years) * np.exp(-parameters.repayment_rate * years),
-        social_rebate=social / (social @ cal.EMPLOYMENT),
-        workplace_rebate=rigid / (rigid @ cal.EMPLOYMENT),
     )
+
+
+def rebate_shares(parameters: Parameters, usual_earnings: Array, population: Array) -> Array:
+    """What one household of each type gets per unit of the social tax, then of the workplace tax.
+
+    Essential workers count as rigid, as they do in section 4.1.
+    """
+    weights = np.ones((2, *usual_earnings.shape))
+    if parameters.rebates != "universal":
+        weights *= np.array([_among("SF", "SR"), _among("E", "CR", "SR")])[..., None]
+    if parameters.rebates == "targeted_by_earnings":
+        weights *= usual_earnings
+    by_type = weights.reshape(2, -1)
+    return np.asarray(by_type / (by_type @ population)[:, None])
 
 
 def unemployment_benefit(usual_earnings: Array) -> Array:

@@ -129,4 +129,7 @@ def _compare_frontiers(lab: Lab, calibrated: Parameters) -> None:
             for (months, paper), ours in zip(published.FRONTIER.items(), means, strict=True)
         ],
     )
-    lab.note("No reading gives both the level and the slope of the paper's frontier.")
+    lab.note(
+        "Where the text allows several readings, the default was chosen with the paper's figures "
+        "in view, so the match is in-sample."
+    )

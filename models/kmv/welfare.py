@@ -113,4 +113,4 @@ def _by_decile(steady: SteadyState, cost: Array) -> Array:
     states = np.argsort(spread, axis=None) // SLICES
     mass = steady.mass.ravel()[states] / SLICES
     people, total = (np.append(0.0, np.cumsum(amount)) for amount in (mass, mass * cost[states]))
-    return 10 * np.diff(np.interp(np.linspace(0.0, 1.0, 11), people, total))
+    return np.asarray(10 * np.diff(np.interp(np.linspace(0.0, 1.0, 11), people, total)))

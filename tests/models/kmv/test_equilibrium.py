@@ -56,7 +56,10 @@ def test_no_shock_returns_the_steady_state(solve, results):
             assert values == pytest.approx(0 * values, abs=1e-3), name
 
 
-@pytest.mark.parametrize("values", [{"lockdown_months": 0.0}, EVERY_POLICY])
+@pytest.mark.parametrize(
+    "values",
+    [{"lockdown_months": 0.0}, EVERY_POLICY, EVERY_POLICY | {"rebates": "targeted_by_earnings"}],
+)
 def test_markets_clear_and_resources_add_up(solve, values):
     solution = solve(**values)
     base, economy = solution.scenario.baseline, solution.economy
@@ -166,9 +169,9 @@ def test_costs_by_group_average_to_the_mean(results):
 @pytest.mark.parametrize("steps_per_month", [1, 2, 30])
 def test_policies_have_their_size_on_any_grid(steps_per_month):
     steps = np.full(27 * steps_per_month, cal.MONTH / steps_per_month)
-    parameters = Parameters(lockdown_months=3.3, cares=True)
+    parameters = Parameters(lockdown_months=2.3, release_months=3.0, cares=True)
     idle = 1 - policies.restrictions(parameters, steps).social_capacity
-    assert idle @ steps / cal.MONTH == pytest.approx(0.9 * (3.3 + 2 / 2))
+    assert idle @ steps / cal.MONTH == pytest.approx(0.9 * (2.3 + 3 / 2))
     fiscal = policies.fiscal(parameters, steps)
     assert fiscal.check @ steps / cal.DOLLAR == pytest.approx(1900)
     subsidies = fiscal.wage_subsidy * cal.WAGE_BILLS.sum() + fiscal.profit_subsidy * 0.1
@@ -195,8 +198,10 @@ def test_exemptions_and_rebates_favour_their_occupations(results):
 
     assert results(exempt_regular_sector=True)["income_trough"][2] > results()["income_trough"][2]
     for tax, favoured in (("social_tax", {"SF", "SR"}), ("workplace_tax", {"E", "CR", "SR"})):
-        gains = gain({tax: 0.3, "targeted_rebates": False}, {tax: 0.3})
+        gains = gain({tax: 0.3, "rebates": "universal"}, {tax: 0.3})
         assert {name for name, amount in gains.items() if amount > 0} == favoured
+        by_earnings = results(**{tax: 0.3, "rebates": "targeted_by_earnings"})
+        assert by_earnings["cost_by_decile"][0] > results(**{tax: 0.3})["cost_by_decile"][0]
 
 
 @pytest.mark.parametrize(
