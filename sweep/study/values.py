@@ -102,7 +102,8 @@ def scalar(slot: Slot, value: Any) -> Scalar:
         raise InputError(f"{slot.name} holds a null character.")
     if isinstance(value, str) and slot.kind is None and _is_quoted_by_mistake(value, slot.default):
         raise InputError(
-            f"{slot.name} is the text {value!r}, but its default is {slot.default!r}. Leave out the quotes."
+            f"{slot.name} is the text {value!r}, but its default is {slot.default!r}. "
+            "Leave out the quotes."
         )
     if type(value) is int and slot.kind is None and isinstance(slot.default, float):
         value = float(value)
