@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from sweep_models.hur.transition import Transition, importance
 from sweep_models.hur.warm_start import Lessons, Neighbourhood, informed_step
 
 MOST_WARM_PASSES = 12
-MOST_PINNED_PASSES = 40
+MOST_FINAL_PASSES = 40
 # Damping and the most passes to allow it, tried in turn.
 COLD_ATTEMPTS = ((1.0, 30), (0.5, 80), (0.2, 300))
 ANDERSON_MEMORY = 10
@@ -24,6 +25,7 @@ LESSONS_KEPT = 5
 # A labour tax that leaves workers less than this share of their wage may have a lower rival.
 SAFE_TAKE_HOME = 0.15
 LEAST_TAX_RISE = 0.01
+HIGHEST_TAX = 100.0
 
 
 class Equilibrium(NamedTuple):
@@ -51,6 +53,8 @@ class Search:
         self._try(guess)
 
     def _try(self, guess: Array) -> None:
+        if not self.transition.parameters.subsidy:
+            guess[-1] = 0.0
         self.guess, self.residual = guess, self.transition.residual(guess)
         self.deficit = float(self.residual[-1])
         if self.fixed_tax:
@@ -101,18 +105,23 @@ def solve(transition: Transition, neighbourhood: Neighbourhood | None = None) ->
     if neighbourhood and neighbourhood.solved:
         advice = neighbourhood.advise(transition.parameters)
         search = Search(transition, *advice).refine(MOST_WARM_PASSES)
-    if search is None or not search.converged:
-        search = search_cold(transition)
-    found = search.equilibrium()
     if transition.parameters.labour_tax:
-        return with_lowest_tax(transition, found)
-    return found
+        # Damping does not help where a fold of the Laffer curve traps the search; climbing does.
+        if search is None or not search.converged:
+            search = search_cold(transition, COLD_ATTEMPTS[:1])
+        return with_lowest_tax(transition, search.equilibrium() if search.converged else None)
+    if search is None or not search.converged:
+        search = search_cold(transition, COLD_ATTEMPTS)
+    return search.equilibrium()
 
 
-def search_cold(transition: Transition) -> Search:
-    for damping, most_passes in COLD_ATTEMPTS:
+def search_cold(
+    transition: Transition, attempts: tuple[tuple[float, int], ...], tax: float | None = None
+) -> Search:
+    for damping, most_passes in attempts:
         guess = transition.first_guess()
-        search = Search(transition, guess.copy())
+        guess[-1] = math.log1p(tax or 0.0)
+        search = Search(transition, guess.copy(), fixed_tax=tax is not None)
         mixer = new_mixer(guess.size, ANDERSON_MEMORY)
         for _ in range(most_passes):
             if search.converged:
@@ -122,7 +131,7 @@ def search_cold(transition: Transition) -> Search:
     return search
 
 
-def with_lowest_tax(transition: Transition, found: Equilibrium) -> Equilibrium:
+def with_lowest_tax(transition: Transition, found: Equilibrium | None) -> Equilibrium:
     """Near the top of the Laffer curve up to three taxes balance the budget: take the lowest.
 
     The tax that the budget needs rises with the tax charged, so charging what was needed never
@@ -130,24 +139,26 @@ def with_lowest_tax(transition: Transition, found: Equilibrium) -> Equilibrium:
     """
     from scipy.optimize import brentq
 
-    confiscatory = 1 - transition.steady.economy.payroll_tax
-    guess = found.solution.copy()
+    guess = transition.first_guess() if found is None else found.solution.copy()
     lessons = Lessons(np.empty((0, 2, guess.size)), np.empty(0))
 
+    @functools.cache  # so that the ends of a bracket keep their signs
     def shortfall(tax: float) -> float:
         guess[-1] = math.log1p(tax)
-        search = Search(transition, guess.copy(), lessons, fixed_tax=True).refine(
-            MOST_PINNED_PASSES
-        )
+        search = Search(transition, guess.copy(), lessons, fixed_tax=True)
+        if not search.refine(MOST_WARM_PASSES).converged:
+            search = search_cold(transition, COLD_ATTEMPTS, tax)
         guess[:] = search.equilibrium().solution
         return (1 + tax) * math.expm1(search.deficit)
 
+    confiscatory = 1 - transition.steady.economy.payroll_tax
     too_low, tax = 0.0, confiscatory - SAFE_TAKE_HOME
-    while tax < min(found.tax - LEAST_TAX_RISE, confiscatory):
-        rise = shortfall(tax)
-        if rise < 0:
-            accuracy = transition.parameters.tolerance / 10
-            shortfall(brentq(shortfall, too_low, tax, xtol=accuracy))
-            return Search(transition, guess).refine(MOST_PINNED_PASSES).equilibrium()
-        too_low, tax = tax, tax + max(rise, LEAST_TAX_RISE)
-    return found
+    while tax < HIGHEST_TAX:
+        if found is not None and tax >= min(found.tax - LEAST_TAX_RISE, confiscatory):
+            return found
+        if shortfall(tax) < 0:
+            accuracy = transition.parameters.tolerance / 100
+            guess[-1] = math.log1p(brentq(shortfall, too_low, tax, xtol=accuracy))
+            break
+        too_low, tax = tax, tax + max(shortfall(tax), LEAST_TAX_RISE)
+    return Search(transition, guess).refine(MOST_FINAL_PASSES).equilibrium()

@@ -33,8 +33,9 @@ def draw_subsidies(axes: Any, subsidies: xr.Dataset) -> None:
 
 
 def draw_frontier(ax: Any, policies: xr.Dataset, landmarks: dict[str, xr.Dataset]) -> None:
+    ax.scatter(policies["deaths"], policies["output"], s=4, color="#e6c9a8", label="all policies")
     policies.sweep.plot_frontier(minimize="deaths", maximize="output", where=FULL_SUPPORT, ax=ax)
-    for (name, point), marker in zip(landmarks.items(), "*^sD", strict=True):
-        style = {"marker": marker, "color": "black", "edgecolors": "white", "s": 110, "zorder": 5}
+    for (name, point), marker in zip(landmarks.items(), "o^sD", strict=True):
+        style = {"marker": marker, "color": "black", "edgecolors": "white", "s": 70, "zorder": 5}
         ax.scatter(point["deaths"], point["output"], label=name, **style)
-    ax.legend()
+    ax.legend(loc="lower right")

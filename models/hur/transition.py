@@ -48,6 +48,8 @@ FEW_INFECTED = 1e-3
 TYPICAL_PEAK = 0.04
 # Support is the outcome most sensitive to the tax.
 TAX_IMPORTANCE = 4.0
+# Below this the tax is held to a relative tolerance, or a little-used subsidy would seem free.
+SMALL_TAX = 0.01
 
 # The rows of a schedule: the policy's strength, and that in present value.
 STRENGTH, DISCOUNTED = range(2)
@@ -111,7 +113,9 @@ def importance(guess: Array, residual: Array) -> Array:
     periods = guess.size // 3
     log_infected = guess[:periods] + np.maximum(residual[:periods], 0)
     relative_size = np.exp(log_infected) / TYPICAL_PEAK
-    return np.concatenate([relative_size, relative_size, relative_size, [TAX_IMPORTANCE]])
+    tax = max(abs(guess[-1]), guess[-1] + residual[-1], 1e-7)
+    of_tax = TAX_IMPORTANCE * max(1.0, SMALL_TAX / tax)
+    return np.concatenate([relative_size, relative_size, relative_size, [of_tax]])
 
 
 class Transition:

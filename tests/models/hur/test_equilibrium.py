@@ -70,6 +70,21 @@ def test_the_lowest_of_several_taxes_is_chosen(steady):
     assert equilibrium.solve(transition, neighbours).tax == pytest.approx(lowest.tax, abs=1e-3)
 
 
+def test_a_fold_that_just_fails_to_balance_the_budget_is_passed(steady):
+    transition = Transition(steady, Parameters(1575, 10, 5, labour_tax=True))
+    found = equilibrium.solve(transition)
+    assert found.tax > 1 - steady.economy.payroll_tax
+    assert abs(transition.residual(found.solution)[-1]) < 2e-4
+
+
+def test_a_subsidy_that_few_take_is_still_paid_for():
+    point = {"subsidy": 75.0, "duration": 2.0, "threshold": 5.0, "initial_infected": 0.0}
+    result = simulate(**point)
+    assert result["tax"] == pytest.approx(simulate(**point, tolerance=1e-8)["tax"], rel=0.02)
+    assert 0 < result["tax"] < 0.01
+    assert result["support"] < 50
+
+
 def test_a_transition_that_does_not_converge_raises_with_its_residual(monkeypatch):
     simulate()
     monkeypatch.setattr(equilibrium, "COLD_ATTEMPTS", ((1.0, 2),))
