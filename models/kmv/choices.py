@@ -25,7 +25,8 @@ from sweep_models.kmv.calibration import (
 
 EFFORT_POWER = 1 + 1 / REMOTE_ELASTICITY
 
-inlined = sweep.kernel(forceinline=True, fastmath={"contract"})
+# With fastmath, cached and freshly compiled code would round differently.
+inlined = sweep.kernel(forceinline=True)
 
 
 class Work(NamedTuple, Generic[Numbers]):

@@ -22,8 +22,6 @@ from sweep_models.kmv.saving import Account, Row, plan_row
 LEAST_MARGINAL_VALUE = 1e-5
 MOST_MARGINAL_VALUE = 1e4
 
-fused = sweep.kernel(fastmath={"contract"})
-
 
 class Households(NamedTuple):
     """What does not change over time. `population` and `liquid_return` are by type."""
@@ -63,7 +61,7 @@ class Plans(NamedTuple):
     bond_move: Array
 
 
-@fused
+@sweep.kernel
 def solve_values(households: Households, terms: Terms, plans: Plans, tolerance: float) -> None:
     """Work back from the last row of `plans.value`, and record the choices on the way."""
     types, states = households.population.size, plans.value.shape[1]
@@ -81,7 +79,7 @@ def solve_values(households: Households, terms: Terms, plans: Plans, tolerance: 
         upwind.solve(system, plans.value[t], revision, tolerance * states)
 
 
-@fused
+@sweep.kernel
 def move_distribution(households: Households, steps: Array, plans: Plans, tolerance: float) -> None:
     """Work forward from the first row of `plans.mass`. The dead return with no wealth."""
     types, states = households.population.size, plans.mass.shape[1]
@@ -99,30 +97,29 @@ def move_distribution(households: Households, steps: Array, plans: Plans, tolera
         upwind.solve(system, plans.mass[t + 1], revision, tolerance)
 
 
-@sweep.kernel(fastmath={"contract", "reassoc"})
+@sweep.kernel
 def add_up(households: Households, terms: Terms, plans: Plans) -> tuple[Array, Array, Array]:
     """By step: the sum of marginal values by type, social spending, and shares held at its end."""
     steps, types = terms.earning_power.shape
     row = households.bonds.size * types
     marginal_values, spending, shares = np.zeros((steps, types)), np.zeros(steps), np.zeros(steps)
     for t in range(steps):
-        weighted, advantage = np.zeros(row), terms.home_advantage[t]
-        for a in range(households.shares.size):
+        weighted, spent, held = np.zeros(row), np.zeros(row), np.zeros(row)
+        advantage = terms.home_advantage[t]
+        for a, holding in enumerate(households.shares):
             mass, value = plans.mass[t + 1, a * row :], plans.marginal_value[t, a * row :]
-            people = spent = 0.0
             for i in range(row):
                 weighted[i] += mass[i] * value[i]
-                spent += mass[i] * social_spending(value[i], advantage)
-                people += mass[i]
-            spending[t] += spent
-            shares[t] += people * households.shares[a]
-        for b in range(households.bonds.size):
-            for kind in range(types):
-                marginal_values[t, kind] += weighted[b * types + kind]
+                spent[i] += mass[i] * social_spending(value[i], advantage)
+                held[i] += mass[i] * holding
+        for i in range(row):
+            marginal_values[t, i % types] += weighted[i]
+            spending[t] += spent[i]
+            shares[t] += held[i]
     return marginal_values, spending, shares
 
 
-@fused
+@sweep.kernel
 def _add_utility(
     system: upwind.System, marginal_value: Array, advantage: float, earning_power: Array
 ) -> None:
@@ -136,7 +133,7 @@ def _add_utility(
             source[i] += flow_utility(value[i], advantage, power[i])
 
 
-@fused
+@sweep.kernel
 def _choose(households: Households, terms: Terms, plans: Plans, t: int) -> None:
     """The choices of step `t`, from the values at its end."""
     shares, bonds, types = households.shares, households.bonds, households.population.size

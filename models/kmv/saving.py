@@ -19,8 +19,6 @@ from sweep_models.kmv.choices import deposit_rate, inlined, social_spending
 BUDGET_TOLERANCE = 1e-9
 MOST_ROUNDS = 200
 
-fused = sweep.kernel(fastmath={"contract"})
-
 
 class Account(NamedTuple):
     """Eq. (20) at one level of illiquid wealth. At `resting_cost`, just the yield is withdrawn."""
@@ -63,7 +61,7 @@ def _budget(row: Row, i: int, account: Account, marginal_value: float) -> tuple[
     return saving, deposit, response * consumption
 
 
-@fused
+@sweep.kernel
 def plan_row(row: Row, account: Account, marginal_value: Array, flows: Array) -> None:
     """Fill `flows[0]` with saving and `flows[1]` with deposits; `marginal_value` holds a guess."""
     saving, deposit, low, high = flows[0], flows[1], flows[2], flows[3]
@@ -106,7 +104,7 @@ def plan_row(row: Row, account: Account, marginal_value: Array, flows: Array) ->
             break
 
 
-@fused
+@sweep.kernel
 def _evaluate(
     row: Row, account: Account, marginal_value: Array, saving: Array, deposit: Array
 ) -> None:

@@ -16,8 +16,6 @@ from sweep_models.kmv.calibration import Array
 
 MOST_ROUNDS = 500
 
-fused = sweep.kernel(fastmath={"contract", "reassoc"})
-
 
 class System(NamedTuple):
     """x = source + a weighted sum of x at the four neighbours. `x` has a spare row at each end."""
@@ -39,22 +37,30 @@ def new_system(states: int, row: int, types: int) -> System:
     return System(block[0], block[1], block[2], block[3], block[4], block[5], block[6], row, types)
 
 
-@fused
+@sweep.kernel
 def switch_productivity(system: System, x: Array, rates: Array, inverse_step: float) -> None:
     """Start the source with the explicit part of a step: x / step + rates x, by occupation."""
-    occupations, levels, _ = rates.shape
-    before = x.reshape((-1, occupations, levels))
-    after = system.source[: x.size].reshape((-1, occupations, levels))
-    for point in range(before.shape[0]):
-        for occupation in range(occupations):
-            for level in range(levels):
-                total = inverse_step * before[point, occupation, level]
-                for other in range(levels):
-                    total += rates[occupation, level, other] * before[point, occupation, other]
-                after[point, occupation, level] = total
+    row, levels = system.row, rates.shape[1]
+    for i in range(x.size):
+        system.source[i] = inverse_step * x[i]
+    # One diagonal of the rates at a time, repeated along a row, makes long loops that vectorise.
+    diagonal = np.empty(row)
+    for shift in range(1 - levels, levels):
+        for kind in range(system.types):
+            occupation, level = divmod(kind, levels)
+            inside = 0 <= level + shift < levels
+            diagonal[kind :: system.types] = (
+                rates[occupation, level, level + shift] if inside else 0.0
+            )
+        skip = max(-shift, 0)
+        weights = diagonal[skip:]
+        for first in range(skip, x.size, row):
+            source, other = system.source[first:], x[first + shift :]
+            for i in range(row - abs(shift)):
+                source[i] += weights[i] * other[i]
 
 
-@fused
+@sweep.kernel
 def weigh_destinations(system: System, share_move: Array, bond_move: Array, decay: float) -> None:
     """The equations (decay - A) x = source, where A generates the moves."""
     for i in range(share_move.size):
@@ -66,7 +72,7 @@ def weigh_destinations(system: System, share_move: Array, bond_move: Array, deca
         system.fewer_bonds[i] = scale * max(-bond_move[i], 0.0)
 
 
-@fused
+@sweep.kernel
 def weigh_origins(system: System, share_move: Array, bond_move: Array, decay: float) -> None:
     """The equations (decay - A') x = source."""
     scale = system.last_x
@@ -77,7 +83,7 @@ def weigh_origins(system: System, share_move: Array, bond_move: Array, decay: fl
     _weigh_pair(system.more_bonds, system.fewer_bonds, bond_move, scale, system.types)
 
 
-@fused
+@sweep.kernel
 def _weigh_pair(more: Array, fewer: Array, move: Array, scale: Array, stride: int) -> None:
     move_above, fewer_above, scale_above = move[stride:], fewer[stride:], scale[stride:]
     for i in range(move_above.size):
@@ -85,7 +91,7 @@ def _weigh_pair(more: Array, fewer: Array, move: Array, scale: Array, stride: in
         fewer_above[i] = scale_above[i] * max(move[i], 0.0)
 
 
-@fused
+@sweep.kernel
 def solve(system: System, solution: Array, revision: Array, tolerance: float) -> None:
     """Gauss-Seidel from `solution + revision`, until a sweep changes a sum under `tolerance`.
 
@@ -101,17 +107,23 @@ def solve(system: System, solution: Array, revision: Array, tolerance: float) ->
         for i in range(solution.size):
             last_x[i] = x[i]
         _sweep(system, solution.size // row, row // types, count % 2 == 1, count % 2 == 1)
-        change = 0.0
-        for i in range(solution.size):
-            change += abs(x[i] - last_x[i])
-        if not change > tolerance:
+        if not _distance(x[: solution.size], last_x) > tolerance:
             break
     for i in range(solution.size):
         revision[i] = x[i] - solution[i]
         solution[i] = x[i]
 
 
-@fused
+@sweep.kernel(fastmath={"reassoc"})
+def _distance(left: Array, right: Array) -> float:
+    """Only ever compared with a tolerance, so the order of the sum does not matter."""
+    total = 0.0
+    for i in range(left.size):
+        total += abs(left[i] - right[i])
+    return total
+
+
+@sweep.kernel
 def _sweep(system: System, rows: int, columns: int, rows_rise: bool, columns_rise: bool) -> None:
     # Unsigned indices spare the test for negative ones, which would keep the loop scalar.
     row, types, x = np.uint64(system.row), np.uint64(system.types), system.x
