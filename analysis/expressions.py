@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,6 +117,17 @@ class Expression:
             operands[placeholder] = _as_operand(values[name])
         with np.errstate(all="ignore"):
             return np.asarray(self._condition(self._tree, operands).holds, dtype=bool)
+
+    def check_labels(self, labels: Mapping[str, Any]) -> None:
+        """Refuse a comparison with text that none of a name's `labels` equals: it is a typo."""
+        for node in ast.walk(self._tree):
+            sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+            ids = [side.id for side in sides if isinstance(side, ast.Name)]
+            for name, literal in product(map(self._names.get, ids), map(self._literals.get, ids)):
+                if name in labels and isinstance(literal, str):
+                    known = _as_operand(labels[name])
+                    if _is_text(known) and literal not in (texts := known.ravel().tolist()):
+                        raise self._error(f"{name} is never {literal!r}. {suggest(literal, texts)}")
 
     def clauses(self) -> list["Expression"]:
         """The conditions that `and` joins at the top level; all of them hold where this does."""
@@ -242,7 +253,8 @@ class Expression:
         if np.asarray(value).dtype != bool:
             kind = "text" if _is_text(value) else "a number"
             raise self._error(
-                f"{self._describe(node)} is {kind}, not a condition. Compare it with something."
+                f"{self._describe(node)} is {kind}, not a condition. Compare it with "
+                "something, such as true."
             )
         return _Truth(np.asarray(value), ~np.asarray(value))
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PathLike = str | os.PathLike[str]
+_MOST_LOADED_BYTES = 64 * 2**20
 
 
 def run(
@@ -50,7 +51,9 @@ def run(
     choices = CubeChoices(overwrite, retry_failed, keep_old_points, old)
     if out is not None:
         run_study(definition, cube_path(definition, out), place, choices, progress)
-        return open(out)
+        cube = open(out)
+        # In memory, it stays right even if the cube on disk is overwritten later.
+        return cube.load() if cube.nbytes <= _MOST_LOADED_BYTES else cube
     if cluster is not None or scheduler is not None:
         raise InputError("A run on a cluster needs `out`, on a disk that the workers share.")
     with tempfile.TemporaryDirectory(prefix="sweep-") as scratch:

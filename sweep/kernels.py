@@ -7,6 +7,7 @@ and does not lock its index.
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import fcntl
 import functools
 import os
@@ -24,6 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Read once, because `numba_cache` changes the variable.
 _CHOSEN_ROOT = os.environ.get("SWEEP_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+_data_digest = contextvars.ContextVar("data_digest", default="")
 
 
 @overload
@@ -50,7 +52,9 @@ def _compile(function: F, options: dict[str, Any]) -> F:
         options.pop("cache", True) and module and module.__name__ != "__main__" and file.is_file()
     ):
         return cast(F, numba.njit(**options)(function))
-    with numba_cache(_code_digest(module, file, file.stat().st_mtime_ns)) as folder:
+    with numba_cache(
+        _code_digest(module, file, file.stat().st_mtime_ns) + _data_digest.get()
+    ) as folder:
         dispatcher = numba.njit(cache=folder is not None, **options)(function)
     if folder and hasattr(dispatcher, "_cache"):
         _guard(dispatcher._cache, folder / "lock")
@@ -75,6 +79,17 @@ def _guard(cache: Any, lock: Path) -> None:
 
     cache.load_overload = guarded(cache.load_overload)
     cache.save_overload = guarded(cache.save_overload)
+
+
+@contextlib.contextmanager
+def model_cache(fingerprint: str, data_digest: str) -> Iterator[None]:
+    """While a model loads. Numba freezes globals, so data that was read into them keys kernels."""
+    token = _data_digest.set(data_digest)
+    try:
+        with numba_cache(fingerprint):
+            yield
+    finally:
+        _data_digest.reset(token)
 
 
 @contextlib.contextmanager

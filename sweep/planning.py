@@ -79,6 +79,7 @@ class Plan:
             points = max(ASSUMED_WARM_BLOCK_POINTS, self.grid.size // USUAL_BLOCKS)
         elif points is None:
             points = block_points(self.grid.size, cost, 1 if self.model.warm_start else cores)
+            points = max(points, 1 if self.model.cost else self.sample.least_points)
         points = min(points, MOST_BLOCK_POINTS, MOST_BLOCK_BYTES // point_bytes)
         blocks = cut(self.grid, points, self.model.setup_names)
         if math.prod(blocks.counts) > MOST_BLOCKS:
@@ -109,7 +110,7 @@ def planned(definition: Definition) -> Iterator[Plan]:
             with pool.borrow() as solver, at(definition.origin):
                 schema = solver.call("declared_schema", request)
             request = Request(request.constants, request.wanted, schema)
-        yield Plan(definition, reference, model, grid, request, pool)
+        yield Plan(definition, pool.reference, model, grid, request, pool)
 
 
 @contextlib.contextmanager
@@ -121,8 +122,15 @@ def inspected(
         with at(origin), pool.borrow() as solver:
             try:
                 model = solver.call("describe")
+                whole = (
+                    reference
+                    if reference.is_bundled
+                    else reference.including(solver.call("reading"))
+                )
             except SolverDiedError as death:
                 raise InputError(f"{reference.name} fails to load: {death}.") from None
+        if whole is not reference:
+            pool.restart(whole)
         yield pool, model
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from sweep.cube import reuse
 from sweep.cube.arrays import Cube
 from sweep.cube.claim import claimed
-from sweep.cube.comparison import differences
+from sweep.cube.comparison import changed_defaults, differences
 from sweep.cube.creation import check_destination, check_replaceable, new_cube, now
 from sweep.cube.durable import write_problem
 from sweep.cube.folder import CubeFolder, is_cube
@@ -89,8 +89,13 @@ def _keep_sample(plan: Plan, cube: Cube) -> None:
             cube.write_block(blocks[index], stored)
 
 
-def _check_resumable(plan: Plan, cube: Cube, choices: CubeChoices) -> None:
+def _code_changes(plan: Plan, cube: Cube) -> str:
     changed = changed_parts(cube.sources, plan.reference.sources)
+    return changed and "; ".join([changed, *changed_defaults(plan.grid, cube.grid)])
+
+
+def _check_resumable(plan: Plan, cube: Cube, choices: CubeChoices) -> None:
+    changed = _code_changes(plan, cube)
     found = list(differences(plan.grid, cube.grid))
     if changed and not choices.keep_old_points and cube.attributes["model"] != plan.reference.name:
         found.insert(0, f"the model is {plan.reference.name}, not {cube.attributes['model']}")
@@ -112,7 +117,7 @@ def _check_resumable(plan: Plan, cube: Cube, choices: CubeChoices) -> None:
 
 
 def _check_same_code(plan: Plan, cube: Cube, choices: CubeChoices, remedy: str) -> None:
-    changed = changed_parts(cube.sources, plan.reference.sources)
+    changed = _code_changes(plan, cube)
     if changed and not choices.keep_old_points:
         raise InputError(
             f"The model's code has changed since {cube.path} was written ({changed}). {remedy}, "
@@ -156,7 +161,7 @@ def _record_older_code(plan: Plan, cube: Cube, origins: list[Cube]) -> None:
     changes: dict[str, dict[str, str]] = {}
     for origin in origins:
         changes |= {c["from"]: c for c in json.loads(origin.attributes["model_changes"])}
-        if changed := changed_parts(origin.sources, plan.reference.sources):
+        if changed := _code_changes(plan, origin):
             before, after = origin.attributes["model_fingerprint"], plan.reference.fingerprint
             change = {"date": now(), "from": before, "to": after, "changed": changed}
             changes.setdefault(before, change)
@@ -166,7 +171,7 @@ def _record_older_code(plan: Plan, cube: Cube, origins: list[Cube]) -> None:
         "model_fingerprint": plan.reference.fingerprint,
         "model_sources": json.dumps(plan.reference.sources),
     }
-    if any(cube.attributes[name] != value for name, value in attributes.items()):
+    if any(cube.metadata["attributes"].get(name) != value for name, value in attributes.items()):
         # Defaults are part of the code, so later points use the new ones.
         kept = {
             name: value

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sweep.cli.opening import open_cube
 from sweep.cli.tables import csv_option, print_table, say
 
 if TYPE_CHECKING:
@@ -58,12 +59,6 @@ _top_option = click.option(
 )
 
 
-def _open(cube: str) -> Any:
-    import sweep
-
-    return sweep.open(cube)
-
-
 def _ask(cube: str, **options: Any) -> Question:
     from sweep.cli.analyse_tables import Question
 
@@ -72,7 +67,7 @@ def _ask(cube: str, **options: Any) -> Question:
     # The accessor's warning is about derived Datasets. A command reports unfinished points itself.
     click.get_current_context().with_resource(warnings.catch_warnings())
     warnings.filterwarnings("ignore", message="No point has status 1")
-    return Question(_open(cube), **options)
+    return Question(open_cube(cube, options.get("where")), **options)
 
 
 def _bad_input(message: str) -> Exception:
@@ -194,7 +189,7 @@ def bands(
     from sweep.cli.analyse_tables import show_bands
     from sweep_analysis.bands import bands as find_bands
 
-    result = find_bands(_open(cube), output, over or "draw", **options)
+    result = find_bands(open_cube(cube, options["where"]), output, over or "draw", **options)
     if plot is not None:
         from sweep_analysis.figures import save_bands
 
@@ -213,7 +208,7 @@ def sensitivity(cube: str, output: str, where: str | None, as_csv: bool) -> None
 
     first_order is what the axis explains alone; total includes its interactions with the others.
     """
-    shares = _open(cube).sweep.sensitivity(output, where=where)
+    shares = open_cube(cube, where).sweep.sensitivity(output, where=where)
     header = ["parameter", "first_order", "total"]
     columns = [(shares if as_csv else shares.round(6))[name].values for name in header]
     print_table(header, zip(*columns, strict=True), as_csv)

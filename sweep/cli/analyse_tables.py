@@ -101,6 +101,14 @@ class Question:
                 say(f"Points of different {dim}s compete here. To keep them apart, add --by {dim}.")
 
 
+def _flat_slice(array: np.ndarray, start: int, stop: int) -> list[Any]:
+    # Slicing `.flat` crashes NumPy on long variable-width strings.
+    array = np.atleast_1d(array)
+    return list(
+        array[np.unravel_index(np.arange(start, min(stop, array.size)), array.shape)].tolist()
+    )
+
+
 def show_bands(bands: xr.DataArray, as_csv: bool) -> None:
     sizes = {str(dim): size for dim, size in bands.sizes.items() if dim != "quantile"}
     names = parameter_names(bands.coords.to_dataset(), sizes)
@@ -113,9 +121,7 @@ def show_bands(bands: xr.DataArray, as_csv: bool) -> None:
     rows = (
         row
         for start in range(0, shown, TERMINAL_ROWS)
-        for row in zip(
-            *(a.flat[start : start + TERMINAL_ROWS].tolist() for a in arrays), strict=True
-        )
+        for row in zip(*(_flat_slice(a, start, start + TERMINAL_ROWS) for a in arrays), strict=True)
     )
     print_table(header, rows, as_csv)
     if shown < count:

@@ -94,6 +94,8 @@ def submit(study: str, out: str | None, cluster: str, array: bool, **choices: An
     say(
         f"Submitted {counted(progress.blocks_left, 'block')} as job {job}. Follow {path} with "
         f"`sweep status`; logs are in {submission.folder.path}."
+        + "\nEditing the model before the sweep ends stops it."
+        * (not plan.reference.is_bundled)
     )
 
 
@@ -130,7 +132,7 @@ def plan(study: str, out: str | None, cluster: str | None) -> None:
         "outputs": ", ".join(design.schema),
         "bytes": f"{format_bytes(grid.size * bytes_per_point(design.schema))} before compression",
         "files": f"{blocks * arrays:,} chunks",
-        "core-hours": f"{seconds / 3600:.3g} ({cost:.3g} s a point in a sample, set-up aside)",
+        "core-hours": f"{seconds / 3600:.3g} ({cost:.3g} s a point in a sample)",
         "time": f"{duration(seconds / cores)} on {counted(cores, 'core')}, start-up aside",
     }
     for name, fact in facts.items():

@@ -2,6 +2,7 @@
 
 import click
 
+from sweep.cli.opening import open_cube
 from sweep.cli.tables import say
 
 
@@ -12,11 +13,10 @@ def report(cube: str, out: str | None) -> None:
     """Write one HTML page to explore a cube, which works offline."""
     from pathlib import Path
 
-    import sweep
     from sweep.cube.failures import summarise_failures
     from sweep_analysis.report import write_report
 
-    dataset = sweep.open(cube)
+    dataset = open_cube(cube)
     out = f"{Path(cube).resolve().stem}.html" if out is None else out
     write_report(dataset, out, summarise_failures(Path(cube)))
     say(f"Wrote {out}.")
@@ -30,10 +30,9 @@ def report(cube: str, out: str | None) -> None:
 )
 def export(cube: str, file: str, where: str | None) -> None:
     """Write a cube's points to a .csv, .parquet or .nc (NetCDF) file."""
-    import sweep
     from sweep_analysis.export import export as export_points
 
-    count = export_points(sweep.open(cube), file, where=where)
+    count = export_points(open_cube(cube, where), file, where=where)
     say(f"Wrote {count:,} point{'s' * (count != 1)} to {file}.")
 
 

@@ -28,7 +28,7 @@ def differences(study: Grid, cube: Grid) -> Iterator[str]:
                 break
     for name in sorted({*study.fixed, *cube.fixed} - {*study.varying, *cube.varying}):
         now, before = (grid.constants.get(name, "unset") for grid in (study, cube))
-        if now != before:
+        if repr(now) != repr(before):
             yield f"{name} is {now!r}, not {before!r}"
     if "".join((study.skip or "").split()) != "".join((cube.skip or "").split()):
         yield f"skip is {study.skip!r}, not {cube.skip!r}"
@@ -37,7 +37,7 @@ def differences(study: Grid, cube: Grid) -> Iterator[str]:
 def _difference(new: Array, old: Array, roughly: bool) -> str | None:
     if len(new) != len(old):
         return f"has {len(new):,} values, not {len(old):,}"
-    if (new.dtype.kind == "U") != (old.dtype.kind == "U"):
+    if new.dtype.kind != old.dtype.kind:
         same = np.zeros(len(new), bool)
     elif roughly and new.dtype.kind == "f":
         same = np.isclose(new, old, rtol=1e-12, atol=0)
@@ -45,3 +45,9 @@ def _difference(new: Array, old: Array, roughly: bool) -> str | None:
         same = new == old
     first = int(same.argmin())
     return None if same.all() else f"has {new[first].item()!r} in place of {old[first].item()!r}"
+
+
+def changed_defaults(study: Grid, cube: Grid) -> Iterator[str]:
+    for name, before in cube.defaults.items():
+        if repr(now := study.defaults.get(name, before)) != repr(before):
+            yield f"the default of {name}, from {before!r} to {now!r}"

@@ -22,8 +22,8 @@ from zarr.codecs import ZstdCodec
 
 from sweep.contract import Parameter
 from sweep.cube.arrays import DurableStore
-from sweep.cube.durable import sync_folder, write_durably
-from sweep.cube.folder import FORMAT, OWN_FOLDER, CubeFolder, is_cube
+from sweep.cube.durable import sync_folder
+from sweep.cube.folder import FORMAT, OWN_FOLDER, CubeFolder, is_cube, write_own_attributes
 from sweep.errors import InputError
 from sweep.grid import Array, Blocks, Grid
 from sweep.model_code.reference import ModelReference
@@ -201,9 +201,8 @@ def _write(path: Path, design: Design) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(store)
-    # A group, so that Zarr takes it for a member and not for litter.
     (path / OWN_FOLDER / "failures").mkdir(parents=True)
-    write_durably(path / OWN_FOLDER / "zarr.json", b'{"zarr_format": 3, "node_type": "group"}')
+    write_own_attributes(path, dict(group.attrs))
     sync_folder(path)
 
 

@@ -30,5 +30,5 @@ def open_dataset(path: str | os.PathLike[str]) -> xr.Dataset:
     return xr.Dataset(
         {name: dataset.variables[name] for name in variables},
         {name: dataset.variables[name] for name in [*cube.coordinates, *dataset.coords]},
-        dataset.attrs,
+        cube.attributes,
     )

@@ -2,6 +2,7 @@
 
 zarr.json             attributes, and every array's metadata consolidated
 NAME/c.0.1            a chunk of an output, of `status` or of a coordinate
+_sweep/zarr.json      a copy of the attributes
 _sweep/writer         the token of the run that may write
 _sweep/claim.N        the process that is running the cube
 _sweep/failures/N     the errors of block N
@@ -14,7 +15,7 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -32,11 +33,20 @@ OWN_FOLDER = "_sweep"
 
 def is_cube(path: Path) -> bool:
     """A Dataset that xarray saved from a cube has its attributes, but not its own folder."""
+    return "sweep_format" in _attributes(path / OWN_FOLDER) and (path / "zarr.json").is_file()
+
+
+def _attributes(group: Path) -> dict[str, Any]:
     try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        return "sweep_format" in attributes and (path / OWN_FOLDER).is_dir()
+        return dict(json.loads((group / "zarr.json").read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
-        return False
+        return {}
+
+
+def write_own_attributes(cube: Path, attributes: Mapping[str, Any]) -> None:
+    """A second copy, because adding a variable with xarray wipes the root's."""
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    write_durably(cube / OWN_FOLDER / "zarr.json", json.dumps(group).encode())
 
 
 class CubeFolder:
@@ -46,15 +56,18 @@ class CubeFolder:
             raise InputError(f"{path}: no such cube.")
         if not is_cube(self.path):
             raise InputError(f"{path} is not a cube that sweep wrote.")
-        self.metadata = json.loads((self.path / "zarr.json").read_bytes())
-        self.attributes: dict[str, Any] = self.metadata["attributes"]
+        self.own = self.path / OWN_FOLDER
+        self.attributes = _attributes(self.own) | _attributes(self.path)
         if self.attributes["sweep_format"] != FORMAT:
             raise InputError(
                 f"{path} has cube format {self.attributes['sweep_format']}, but this version "
                 f"reads format {FORMAT}. Upgrade policy-sweep."
             )
-        self.own = self.path / OWN_FOLDER
-        self.arrays: dict[str, Any] = self.metadata["consolidated_metadata"]["metadata"]
+        try:
+            self.metadata = json.loads((self.path / "zarr.json").read_bytes())
+            self.arrays: dict[str, Any] = self.metadata["consolidated_metadata"]["metadata"]
+        except (ValueError, KeyError, TypeError):
+            raise RunError(f"{path}/zarr.json is damaged. Restore it from a copy.") from None
         self.layout: dict[str, Any] = json.loads(self.attributes["sweep_layout"])
         self.outputs: list[str] = self.layout["outputs"]
 
@@ -83,8 +96,9 @@ class CubeFolder:
         )
 
     def update_attributes(self, **attributes: str) -> None:
-        self.attributes.update(attributes)
+        self.metadata["attributes"] = self.attributes = self.attributes | attributes
         write_durably(self.path / "zarr.json", json.dumps(self.metadata, indent=2).encode())
+        write_own_attributes(self.path, self.attributes)
 
     def chunk_file(self, name: str, block: int) -> Path:
         position = self.blocks.position(block)

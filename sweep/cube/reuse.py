@@ -102,4 +102,6 @@ def _codes(distinct: Array, values: Array) -> Array:
     if len(kinds) > 1 and kinds != {"i", "f"}:
         return np.full(len(values), -1)
     positions = np.searchsorted(distinct, values).clip(max=len(distinct) - 1)
-    return np.where(distinct[positions] == values, positions, -1)
+    found = distinct[positions]
+    both_nan = (found != found) & (values != values)
+    return np.where((found == values) | both_nan, positions, -1)

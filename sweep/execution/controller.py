@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import random
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any
@@ -15,12 +16,12 @@ from sweep.execution.progress import Progress
 from sweep.execution.solvers import StoppedError
 from sweep.execution.ticket import Ticket
 from sweep.execution.worker import BlockReport, solve_block
-from sweep.outputs import FAILED, OK
+from sweep.outputs import FAILED, OK, PENDING
 
 MOST_TRIES = 20
 TICK_SECONDS = 0.5
-# A run stops early once this many points, in this many blocks, have failed and none succeeded.
-HOPELESS_POINTS, HOPELESS_BLOCKS = 32, 4
+# A run stops early if a trial of at least this many points and blocks has no success.
+TRIAL_POINTS, TRIAL_BLOCKS = 32, 16
 
 
 async def drive(
@@ -35,8 +36,8 @@ async def drive(
     name = f"sweep-{ticket.token}"
     cube = CubeFolder(ticket.cube)
     client.subscribe_topic(name, lambda event: progress.failure(event[1]))
-    may_give_up = not (known_to_work or progress.has_results)
-    waiting = deque(_spread_first(progress.unfinished()))
+    trial = [] if known_to_work or progress.has_results else _trial_blocks(progress)
+    waiting = deque(dict.fromkeys([*trial, *progress.unfinished()]))
     tries: Counter[int] = Counter()
     in_flight: dict[asyncio.Task[Any], int] = {}
     finished: asyncio.Queue[asyncio.Task[Any]] = asyncio.Queue()
@@ -87,24 +88,30 @@ async def drive(
             progress.record(block, report.counts, report.seconds)
             if report.first_failure:
                 progress.failure(report.first_failure)
-            if may_give_up:
-                _check_hope(progress)
+            if trial and not progress.tally[trial, PENDING].any():
+                trial = []
+                _check_hope(progress, cube)
     finally:
         for task in [supervisor, *in_flight]:
             task.cancel()
         await asyncio.gather(supervisor, *in_flight, return_exceptions=True)
 
 
-def _spread_first(blocks: list[int]) -> list[int]:
-    """Start across the whole grid, so that one bad corner is not taken for a broken model."""
-    first = blocks[:: max(1, len(blocks) // (2 * HOPELESS_BLOCKS))]
-    return list(dict.fromkeys([*first[::2], *first[1::2], *blocks]))
+def _trial_blocks(progress: Progress) -> list[int]:
+    """Blocks from all over the grid, so that one bad corner is not taken for a broken model.
+
+    All must finish before the run gives up, since failing blocks finish soonest.
+    """
+    blocks = progress.unfinished()
+    size = max(1, int(progress.totals[PENDING]) // max(1, len(blocks)))
+    count = max(TRIAL_BLOCKS, -(-TRIAL_POINTS // size))
+    return sorted(random.Random(0).sample(blocks, min(count, len(blocks))))
 
 
-def _check_hope(progress: Progress) -> None:
+def _check_hope(progress: Progress, cube: CubeFolder) -> None:
     failed = progress.totals[FAILED]
-    enough = failed >= HOPELESS_POINTS and progress.blocks_done >= HOPELESS_BLOCKS
-    if enough and progress.blocks_left and not progress.totals[OK]:
+    is_hopeless = failed >= TRIAL_POINTS and progress.blocks_left and not progress.totals[OK]
+    if is_hopeless and not cube.tally()[:, OK].any():  # other tasks of an array may have had luck
         raise RunError(
             f"Stopped early: the first {failed:,} points all failed. `sweep status` shows why; "
             "run again to carry on regardless."

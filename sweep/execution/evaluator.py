@@ -122,11 +122,14 @@ class Evaluator:
                 result = function(*values)
                 if pick and type(result) is dict and (len(result) == count or any_length):
                     try:
-                        rows.append(pick(result))
+                        row = pick(result)
+                    except KeyError:
+                        row = None
+                    # An array cannot wait, because the model may fill it again.
+                    if row and (rows or _PLAIN_NUMBERS.issuperset(map(type, row))):
+                        rows.append(row)
                         offsets.append(offset)
                         continue
-                    except KeyError:
-                        pass
                 self._store(result, offset, None, into)
             except _MODEL_ERRORS as error:
                 self._forget_guesses()

@@ -18,7 +18,9 @@ from sweep.messages import assignments, counted, say
 from sweep.outputs import OK, Failure, Results, Schema
 
 MOST_SAMPLED = 20_000
-MOST_FAILURES = 200
+MOST_SECONDS = 30
+# Failures without a success, and the seconds that they have taken.
+GIVE_UP_AFTER = [(200, 1), (10, MOST_SECONDS)]
 # A point this slow is worth writing to the cube rather than solving again.
 WORTH_KEEPING_SECONDS = 0.02
 
@@ -28,6 +30,7 @@ class Sample:
     schema: Schema
     seconds_per_point: float
     share_solved: float
+    least_points: int = 1
     solved: list[tuple[Indices, Results]] = field(default_factory=list)
 
 
@@ -44,40 +47,61 @@ def probe(problem: Problem, solver: Solver, budget: float) -> Sample:
 
 def _probe(problem: Problem, solver: Solver, budget: float) -> Sample:
     points, share_solved = _spread(problem.grid)
-    used, results, seconds = _first_success(problem, solver, points)
+    first, results, seconds, setup_seconds = _first_success(problem, solver, points)
     schema = problem.request.schema or solver.call("discovered_schema")
-    request = dataclasses.replace(problem.request, schema=schema)
-    sample = Sample(schema, seconds, share_solved, [(select(points, [used - 1]), results)])
+    problem = dataclasses.replace(
+        problem, request=dataclasses.replace(problem.request, schema=schema)
+    )
+    sample = Sample(schema, seconds, share_solved, solved=[(select(points, [first]), results)])
     # The first call may have been compiling, so time others unless that would be dear.
-    size, budget = 1, budget if seconds < 60 else 0
-    while budget > 0 and used < len(points[0]):
-        batch = select(points, slice(used, used + size))
-        size = len(batch[0])
-        results = Results.pending(size, schema)
-        timed = dataclasses.replace(problem, request=request, seconds_per_point=seconds)
-        spent = solve(timed, solver, batch, np.arange(size), results)
-        if (results.status == OK).any():
-            seconds = spent / size
-            sample.solved.append((batch, results))
-        elif any(not failure.origin for failure in results.failures.values()):
-            break  # crashes and time limits are dear, and say nothing of the cost
-        used, size, budget = used + size, size * 4, budget - spent
-    sample.seconds_per_point = max(seconds, 1e-9)
-    if seconds < WORTH_KEEPING_SECONDS or problem.model.warm_start:
+    if seconds < 60:
+        _time(problem, solver, _sharing_setup(problem, points, first), budget, sample)
+    if sample.seconds_per_point < WORTH_KEEPING_SECONDS or problem.model.warm_start:
         sample.solved = []
+    setups = math.prod(problem.grid.shape[axis] for axis in _setup_axes(problem))
+    setup_share = setup_seconds * setups / problem.grid.size if setups > 1 else 0
+    sample.seconds_per_point = max(sample.seconds_per_point + setup_share, 1e-9)
     return sample
 
 
-def _first_success(problem: Problem, solver: Solver, points: Indices) -> tuple[int, Results, float]:
+def _time(problem: Problem, solver: Solver, points: Indices, budget: float, sample: Sample) -> None:
+    """Solve ever more points at once, until the budget is spent and their number tells."""
+    used, size, total, before = 0, 1, 0.0, math.inf
+    while used < len(points[0]):
+        batch = select(points, slice(used, used + size))
+        size = len(batch[0])
+        results = Results.pending(size, sample.schema)
+        timed = dataclasses.replace(problem, seconds_per_point=sample.seconds_per_point)
+        spent = solve(timed, solver, batch, np.arange(size), results)
+        total += spent
+        if (results.status == OK).any():
+            sample.seconds_per_point = spent / size
+            sample.solved.append((batch, results))
+        if any(not failure.origin for failure in results.failures.values()):
+            return  # crashes and time limits are dear, and say nothing of the cost
+        # A vectorised call may cost as much for one point as for a thousand.
+        is_per_call = problem.model.is_batch and spent < 2 * before and total < MOST_SECONDS
+        if is_per_call and used:
+            sample.least_points = max(sample.least_points, 4 * size)
+        if total > budget and not is_per_call:
+            return
+        used, size, before = used + size, size * 4, spent
+
+
+def _first_success(
+    problem: Problem, solver: Solver, points: Indices
+) -> tuple[int, Results, float, float]:
+    """The first point that works, its result, its seconds and its set-up's."""
     failures: list[Failure] = []
     started = time.monotonic()
-    for index in range(min(len(points[0]), MOST_FAILURES)):
-        results = Results.pending(1, problem.request.schema or {})
+    for index in range(len(points[0])):
+        results, before = Results.pending(1, problem.request.schema or {}), time.monotonic()
         seconds = solve(problem, solver, select(points, [index]), np.arange(1), results)
         if results.status[0] == OK:
-            return index + 1, results, seconds
+            return index, results, seconds, max(0, time.monotonic() - before - seconds)
         failures.append(results.failures[0])
-        if len(failures) >= 10 and time.monotonic() - started > 30:
+        elapsed = time.monotonic() - started
+        if any(len(failures) >= count and elapsed > limit for count, limit in GIVE_UP_AFTER):
             break
     first = failures[0]
     if all(failure.error.startswith("OutputError: ") for failure in failures):
@@ -85,8 +109,23 @@ def _first_success(problem: Problem, solver: Solver, points: Indices) -> tuple[i
     point = assignments(problem.grid.point([positions[0] for positions in points]))
     raise RunError(
         f"Stopped early: the model failed at all {counted(len(failures), 'point')} tried, spread "
-        f"over the grid. At {point}:\n{first.traceback.rstrip() or first.error}"
+        "over the grid. (A model that declares its outputs and cost is not tried first.) "
+        f"At {point}:\n{first.traceback.rstrip() or first.error}"
     )
+
+
+def _setup_axes(problem: Problem) -> list[int]:
+    names = set(problem.model.setup_names)
+    return [i for i, axis in enumerate(problem.grid.axes) if not names.isdisjoint(axis.columns)]
+
+
+def _sharing_setup(problem: Problem, points: Indices, first: int) -> Indices:
+    """The points after `first`, moved to its set-up so that no other has to be computed."""
+    moved = np.array(points)[:, first:]
+    moved[_setup_axes(problem)] = moved[_setup_axes(problem), :1]
+    numbers = np.ravel_multi_index(tuple(moved), problem.grid.shape)
+    others = tuple(moved[:, np.sort(np.unique(numbers, return_index=True)[1])[1:]])
+    return select(others, ~problem.grid.skipped(others))
 
 
 def _spread(grid: Grid) -> tuple[Indices, float]:

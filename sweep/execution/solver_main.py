@@ -13,37 +13,45 @@ from typing import Any
 
 from sweep.errors import InputError, RunError
 from sweep.execution.evaluator import Evaluator
-from sweep.kernels import numba_cache
-from sweep.model_code.reference import load_model
+from sweep.kernels import model_cache
+from sweep.model_code.reference import check_unchanged, load_model
+from sweep.model_code.watching import ignore_own_bytecode, watched
 
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     faulthandler.enable()
-    sys.dont_write_bytecode = True  # bytecode can miss an edit made within the same second
     with contextlib.suppress(EOFError, ConnectionError):
         _serve(Connection(int(sys.argv.pop())))
 
 
 def _serve(pipe: Connection) -> None:
     reference = pipe.recv()
-    with numba_cache(reference.fingerprint):
+    if not reference.is_bundled:
+        ignore_own_bytecode()
+    with model_cache(reference.fingerprint, reference.data_digest):
         try:
-            evaluator = Evaluator(load_model(reference))
+            with watched() as reading:
+                evaluator = Evaluator(load_model(reference))
         except (InputError, RunError) as error:
             pipe.recv()
             pipe.send(("error", error))
             return
         _report_compiling(lambda compiling: pipe.send(("compiling", compiling)))
+        not_imported = reference.sources.keys() - sys.modules.keys()
         while True:
             method, arguments = pipe.recv()
             try:
-                reply = "result", getattr(evaluator, method)(*arguments)
-            except InputError as error:
+                result = reading if method == "reading" else getattr(evaluator, method)(*arguments)
+                # A module that the model imports late may have been edited since the start.
+                if late := {name for name in not_imported if name in sys.modules}:
+                    not_imported -= late
+                    check_unchanged(reference)
+                reply = "result", result
+            except (InputError, RunError) as error:
                 reply = "error", error
             sys.stdout.flush()
             pipe.send(reply)

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 from sweep.contract import Model
 from sweep.execution.evaluator import Evaluator
-from sweep.kernels import numba_cache
+from sweep.kernels import model_cache
 from sweep.model_code.reference import ModelReference, load_model
 
 _THREAD_COUNTS = ["OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR"]
@@ -49,7 +49,7 @@ class Solver(Protocol):
 class ThreadSolver:
     def __init__(self, reference: ModelReference) -> None:
         if reference.fingerprint not in _loaded_here:
-            with numba_cache(reference.fingerprint):
+            with model_cache(reference.fingerprint, reference.data_digest):
                 _loaded_here[reference.fingerprint] = load_model(reference)
         self.evaluator = Evaluator(_loaded_here[reference.fingerprint])
         self.stopped = False
@@ -89,6 +89,7 @@ class ProcessSolver:
                 stdout=2,  # standard output is kept for tables
                 pass_fds=[theirs.fileno()],
                 env=os.environ | ONE_THREAD,
+                start_new_session=True,  # a group, so that programs the model starts end with it
             )
         self.pipe = Connection(ours.detach())
         self.has_model = False
@@ -135,7 +136,7 @@ class ProcessSolver:
                 raise TimeoutError
 
     def _death(self, code: int) -> Exception:
-        if self.stopped or -code in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if self.stopped:
             return StoppedError()
         if code >= 0:
             return SolverDiedError(f"the process exited with code {code}")
@@ -144,14 +145,19 @@ class ProcessSolver:
         return SolverDiedError(f"the process died of {name} ({signal.strsignal(-code)}){guess}")
 
     def _bury(self) -> int:
-        self.process.kill()
+        code = self._kill()
         self.pipe.close()
+        return code
+
+    def _kill(self) -> int:
+        if not self.pipe.closed:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
         return self.process.wait()
 
     def stop(self) -> None:
         self.stopped = True
-        self.process.kill()
-        self.process.wait()
+        self._kill()
 
 
 class SolverPool:
@@ -181,8 +187,12 @@ class SolverPool:
 
     def use_threads(self, in_threads: bool) -> None:
         if in_threads != self.in_threads:
-            self.close()
-            self.in_threads, self._idle, self._all, self._closed = in_threads, [], [], False
+            self.restart(self.reference)
+            self.in_threads = in_threads
+
+    def restart(self, reference: ModelReference) -> None:
+        self.close()
+        self.reference, self._idle, self._all, self._closed = reference, [], [], False
 
     def close(self) -> None:
         with self._lock:

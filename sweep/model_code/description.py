@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -79,8 +80,11 @@ def _labels(output: str, dim: str, labels: Labels, constants: Mapping[str, Scala
                 f"outputs: the dimension {dim} of {output} depends on {varying[0]}, which must "
                 "then have one value in the whole study."
             )
-        labels = labels(**{name: constants[name] for name in needed})
-    array = np.asarray(list(labels))
+        labels = functools.partial(labels, **{name: constants[name] for name in needed})
+    try:
+        array = np.asarray(list(labels() if callable(labels) else labels))
+    except Exception as error:
+        raise InputError(f"the labels of {dim} in {output} cannot be listed: {error}.") from None
     if array.ndim != 1 or not array.size or array.dtype.kind not in "biufU":
         raise InputError(f"the labels of {dim} in {output} must be a list of numbers or of text.")
     return list(array.tolist())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dis
+import functools
 import hashlib
 import io
 import pickle
@@ -16,6 +17,7 @@ import cloudpickle
 
 from sweep.model_code.sources import is_engine, is_library, locate
 
+_MEMOISED: Any = type(functools.cache(int))
 # Members that differ between two runs of the same class statement, or only restate the others.
 _CLASS_BOOKKEEPING = {
     "__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl",
@@ -52,13 +54,27 @@ def pack(function: Any, search: Sequence[str]) -> Packed:
     for name in borrowed:
         cloudpickle.register_pickle_by_value(sys.modules[name])
     try:
-        pickled = cloudpickle.dumps(function)
+        sent = io.BytesIO()
+        _SendingPickler(sent).dump(function)
+        pickled = sent.getvalue()
     finally:
         for name in borrowed:
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
     # The pickle is a sound digest too, but may differ between sessions; resuming is then refused.
     digest = hashlib.sha256(content or pickled).hexdigest()[:32]
     return Packed(pickled, digest, sorted(pickler.modules))
+
+
+class _SendingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle sends these by name, even from a notebook.
+        if isinstance(value, _MEMOISED) and not importable_name(value, ()):
+            return _memoise, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _memoise(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
 
 
 class _ContentPickler(pickle.Pickler):
@@ -80,6 +96,8 @@ class _ContentPickler(pickle.Pickler):
             return sorted(value, key=repr)
         if isinstance(value, MappingProxyType):
             return dict(value)
+        if isinstance(value, _MEMOISED):
+            return [value.__wrapped__]
         if isinstance(value, property):
             return [value.fget, value.fset]
         if isinstance(value, staticmethod | classmethod):
@@ -113,7 +131,7 @@ class _ContentPickler(pickle.Pickler):
                 names.add(instruction.argval)
         used = {n: value.__globals__[n] for n in sorted(names) if n in value.__globals__}
         cells = [_contents(cell) for cell in value.__closure__ or ()]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), used, cells]
 
     def _can_import(self, module: Any) -> bool:
         """False for a file that was loaded by its path, as test runners do."""

@@ -11,21 +11,25 @@ import pickle
 import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from sweep.contract import Model, as_model
 from sweep.errors import InputError, RunError, suggest
-from sweep.model_code.sources import digest, is_library, locate, source_digests
+from sweep.model_code.sources import digest, file_digest, is_library, locate, source_digests
+from sweep.model_code.watching import Reading
 
 FUNCTION_PART = "(function)"
 
 
 @dataclass(frozen=True)
 class ModelReference:
-    """`roots` maps the modules that the code starts from to their files ("" if importable)."""
+    """`roots` maps the modules that the code starts from to their files ("" if importable).
+
+    `added_search` and `read_files` are what loading the model once has shown it to use.
+    """
 
     name: str
     attribute: str
@@ -33,10 +37,30 @@ class ModelReference:
     search: Sequence[str]
     sources: Mapping[str, str]
     pickled: bytes | None = None
+    added_search: Sequence[str] = ()
+    read_files: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
         return digest(self.sources)
+
+    @property
+    def data_digest(self) -> str:
+        return "".join(self.sources[name] for name in self.read_files)
+
+    def including(self, reading: Reading) -> ModelReference:
+        added = [folder for folder in reading.folders if folder not in self.search]
+        sources = {**self.sources, **_read_sources(self.roots, [*self.search, *added])}
+        files = {
+            # Relative, so that a project can be moved.
+            os.path.relpath(file, self.search[0] if self.search else "/"): file
+            for file in sorted(reading.files)
+            if file_digest(Path(file)) not in sources.values()
+        }
+        sources |= _read_files(files)
+        if sources == self.sources:
+            return self
+        return replace(self, sources=sources, added_search=added, read_files=files)
 
     @property
     def is_bundled(self) -> bool:
@@ -133,6 +157,11 @@ def _read_sources(roots: Mapping[str, str], search: Sequence[str]) -> dict[str, 
     return sources
 
 
+def _read_files(files: Mapping[str, str]) -> dict[str, str]:
+    paths = {name: Path(file) for name, file in files.items()}
+    return {name: file_digest(path) for name, path in paths.items() if path.is_file()}
+
+
 def changed_parts(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     changed = sorted(name for name in {*old, *new} if old.get(name) != new.get(name))
     return ", ".join(changed).replace(FUNCTION_PART, "the function")
@@ -141,9 +170,10 @@ def changed_parts(old: Mapping[str, str], new: Mapping[str, str]) -> str:
 def check_unchanged(reference: ModelReference) -> None:
     problem = f"The model's code on {os.uname().nodename} is not what the run started with"
     try:
-        now = _read_sources(reference.roots, reference.search)
+        now = _read_sources(reference.roots, [*reference.search, *reference.added_search])
     except InputError as error:
         raise RunError(f"{problem}: {error} Keep it on a shared file system.") from None
+    now |= _read_files(reference.read_files)
     now[FUNCTION_PART] = reference.sources[FUNCTION_PART]
     if changed := changed_parts(reference.sources, now):
         raise RunError(f"{problem}: {changed} changed. Undo the edit, or run again.")

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+_MOST_HASHED_BYTES = 100_000_000
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -28,6 +29,16 @@ def digest(parts: Mapping[str, str]) -> str:
     return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:32]
 
 
+def file_digest(file: Path) -> str:
+    status = file.stat()
+    if status.st_size > _MOST_HASHED_BYTES:
+        return digest({"size": str(status.st_size), "modified": str(int(status.st_mtime))})
+    content = file.read_bytes()
+    if file.suffix == ".py":  # line endings change in a checkout on another system
+        content = content.replace(b"\r\n", b"\n")
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
 def source_digests(module: str, path: Path, search: Sequence[str] = ()) -> dict[str, str]:
     """A digest for `module`, and for all that it imports from its package or outside libraries.
 
@@ -40,13 +51,9 @@ def source_digests(module: str, path: Path, search: Sequence[str] = ()) -> dict[
     tried = {module}
     while waiting:
         name, file = waiting.pop()
-        content = file.read_bytes()
-        is_source = file.suffix == ".py"
-        # Line endings change in a checkout on another system; the code does not.
-        content = content.replace(b"\r\n", b"\n") if is_source else content
-        found[name] = hashlib.sha256(content).hexdigest()[:32]
+        found[name] = file_digest(file)
         package = name if file.stem == "__init__" else name.rpartition(".")[0]
-        for imported in _imports(content, package) if is_source else ():
+        for imported in _imports(file.read_bytes(), package) if file.suffix == ".py" else ():
             top = imported.partition(".")[0]
             if imported in tried or is_engine(imported):
                 continue

@@ -10,6 +10,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import random
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -81,7 +82,8 @@ class Submission:
                 first, *_ = self._queue_controllers(1 + SPARE_CONTROLLERS)
             for job in self.folder.jobs():
                 job.check_can_start()
-        except BaseException:
+        except BaseException as error:
+            self.folder.note_stop(str(error) or "Interrupted.")
             self.folder.cancel()
             raise
         return first
@@ -150,6 +152,8 @@ class Submission:
         tasks = min(self.profile.jobs_for(len(blocks)), most_array_tasks())
         if tasks < 1:
             raise RunError("This cluster allows no job arrays. Submit without --array.")
+        # Shuffled, or a task's share could be one scenario, with its own cost.
+        blocks = random.Random(0).sample(blocks, len(blocks))
         list_name = f"blocks-{time.time_ns()}.json"
         write_durably(Path(self.folder.path, list_name), json.dumps(blocks).encode())
         return self.script("array", blocks=list_name, tasks=tasks).submit(f"--array=0-{tasks - 1}")

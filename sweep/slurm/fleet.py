@@ -55,6 +55,9 @@ async def run_on_slurm(
     folder.begin_submission()
     try:
         await drive_fleet(ticket, progress, profile, known_to_work)
+    except RunError as error:
+        folder.note_stop(str(error))
+        raise
     finally:
         folder.cancel("worker")
 

@@ -19,9 +19,9 @@ from sweep.versions import check_versions
 
 
 def main(role: str, order: dict[str, Any]) -> int:
-    folder = RunFolder(order["cube"])
+    folder, is_current = RunFolder(order["cube"]), False
     try:
-        if CubeFolder(order["cube"]).is_writer(order["token"]):
+        if is_current := CubeFolder(order["cube"]).is_writer(order["token"]):
             check_versions(order["versions"])
             _play(role, order, folder)
     except (CancelledError, KeyboardInterrupt):
@@ -29,9 +29,9 @@ def main(role: str, order: dict[str, Any]) -> int:
     except (InputError, RunError, OSError) as error:
         message = write_problem(folder.cube, error) if isinstance(error, OSError) else str(error)
         say(message)
-        if role != "worker":
+        if is_current and role != "worker":
             folder.note_stop(message)
-        if role == "controller":  # starting again would meet the same error
+        if is_current and role == "controller":  # starting again would meet the same error
             with contextlib.suppress(RunError):
                 folder.cancel()
         return 1

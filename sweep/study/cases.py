@@ -12,7 +12,7 @@ import numpy as np
 
 from sweep.contract import Scalar
 from sweep.errors import InputError
-from sweep.grid import Axis
+from sweep.grid import Array, Axis
 from sweep.model_code.signature import Slot
 from sweep.study.cells import parse_columns
 from sweep.study.settings import at, match_name
@@ -36,6 +36,9 @@ def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
     if not body:
         raise InputError(f"has no cases below its header on line {header_line}.")
     check_length(len(body))
+    if not header[0] and all(cells[0] for _, cells in body):  # the row names of pandas or R
+        has_labels = any(match_name(title, [LABEL]) for title in header)
+        header = ["remarks" if has_labels else LABEL, *header[1:]]
     with at(f"line {header_line}:"):
         headed = {i: _slot_for(title, find_slot) for i, title in enumerate(header) if title}
         slots = {i: slot for i, slot in headed.items() if slot}
@@ -56,6 +59,7 @@ def read_cases(path: Path, find_slot: Callable[[str], Slot]) -> Axis:
         if slot.name == LABEL:
             _check_distinct(values, lines)
         columns[slot.name] = column(slot, values)
+    _check_no_totals(columns, lines[-1])
     labels = columns.pop(LABEL, np.arange(len(body)))
     return Axis(LABEL, labels, columns)
 
@@ -127,6 +131,14 @@ def _check_rectangular(body: list[Row], slots: dict[int, Slot | None], delimiter
         if stray := [cell for i, cell in enumerate(cells) if cell and i not in slots]:
             advice = " Write decimals with a point." if delimiter == "," else ""
             raise InputError(f"line {line}: {stray[0]!r} is in a column with no header.{advice}")
+
+
+def _check_no_totals(columns: dict[str, Array], line: int) -> None:
+    last_words = [values[-1] for values in columns.values() if values.dtype.kind == "U"]
+    numbers = [values for values in columns.values() if values.dtype.kind in "if"]
+    is_sum = any(len(v) > 2 and v[-1] and np.isclose(v[-1], v[:-1].sum()) for v in numbers)
+    if is_sum and any(re.match(r"(grand )?total|sum|gesamt", w, re.IGNORECASE) for w in last_words):
+        raise InputError(f"line {line} looks like a row of totals. Remove it, or move it up.")
 
 
 def _check_distinct(labels: list[Scalar], lines: list[int]) -> None:

@@ -165,4 +165,6 @@ def _check_skip(grid: Grid) -> None:
     for name in sorted(Expression(grid.skip).names):
         if name not in known:
             raise InputError(f"{name} is not a parameter. {suggest(name, known)}")
+    axes = {axis.name: axis.labels for axis in grid.axes if axis.name not in axis.columns}
+    Expression(grid.skip).check_labels(axes)
     grid.skipped(tuple(np.zeros(1, np.intp) for _ in grid.axes))

@@ -32,6 +32,7 @@ STUDY = """
     tax = { start = 0, stop = 1, step = 0.1 }
     weeks = [1, 2, 3, 4]
 """
+VARYING_FILES = ("zarr.json", "_sweep/zarr.json", "_sweep/writer")
 
 
 class Project:
@@ -111,10 +112,10 @@ class Project:
         return {path: path.is_file() and path.read_bytes() for path in files}
 
     def chunks(self, cube):
-        """Every file of a cube, bar the two that hold a time or a token."""
+        """Every file of a cube, bar those that hold a time or a token."""
         root = self.folder / cube
         files = {str(f.relative_to(root)): f.read_bytes() for f in root.rglob("*") if f.is_file()}
-        return {k: v for k, v in files.items() if k not in ("zarr.json", "_sweep/writer")}
+        return {k: v for k, v in files.items() if k not in VARYING_FILES}
 
     def assert_complete(self, cube="study.zarr"):
         result = xr.open_zarr(self.folder / cube).load()

@@ -82,6 +82,7 @@ def test_the_number_of_workers_leaves_no_trace(project):
     ("old", "new", "difference"),
     [
         ("[1, 2, 3, 4]", "[1, 2, 3]", "weeks has 3 values, not 4"),
+        ("[1, 2, 3, 4]", "[1.0, 2, 3, 4]", "weeks has 1.0 in place of 1"),
         ("[1, 2, 3, 4]", "[1, 2, 3, 5]", "weeks has 5 in place of 4"),
         ("[grid]", "[fixed]\npause = 0.001\n[grid]", "pause is 0.001, not 0.0"),
         ("[grid]", 'outputs = ["deaths"]\n[grid]', "the outputs are deaths, not deaths, output"),
@@ -234,6 +235,20 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_lines(declared, monkeypatch):
     assert "points/s]" in os.read(screen, 100_000).decode()
     os.close(screen)
     os.close(terminal)
+
+
+def test_long_labels_are_printed_and_misspelt_ones_refused(project):
+    draws = {"count": 3, "pause": {"distribution": "uniform", "low": 0, "high": 1e-9}}
+    keys = {"grid": {"tax": [0]}, "scenarios": {"vaccine_arrives_very_late": {}, "base": {}}}
+    sweep.run("study.toml", "a.zarr", draws=draws, **keys)
+    assert (
+        "vaccine_arrives_very_late,10.0,"
+        in project.sweep("bands", "a.zarr", "deaths", "--csv").stdout
+    )
+    line = project.refused("best", "a.zarr", "--min", "deaths", "--where", "scenario != 'bsae'")
+    assert "scenario is never 'bsae'. Did you mean base?" in line
+    with pytest.raises(sweep.InputError, match="never 'bsae'"):
+        sweep.run("study.toml", skip="scenario == 'bsae'", **keys)
 
 
 def test_help_imports_nothing_heavy():

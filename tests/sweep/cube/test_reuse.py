@@ -90,7 +90,7 @@ def test_points_under_another_fixed_value_are_not_reused(declared):
 
 def test_a_new_parameter_counts_as_having_had_its_default(declared):
     declared.sweep("run", "study.toml")
-    declared.edit("model.py", "pause=0.0", "pause=0.0, extra=0")
+    declared.edit("model.py", "pause=0.0", "pause=0.0, extra=0, cap=float('nan')")
     declared.edit("study.toml", "[grid]", "[grid]\nextra = [0, 1]")
     flags = ["--reuse", "study.zarr", "--keep-old-points"]
     assert "Reused 44" in declared.sweep("run", "study.toml", "-o", "b.zarr", *flags).stderr

@@ -131,10 +131,13 @@ def test_workers_of_an_earlier_run_cannot_write(declared):
 
 def test_a_variable_that_a_user_adds_is_kept(project):
     cube = sweep.run("study.toml", "study.zarr")
+    ratio = (cube.deaths / cube.output).rename("ratio").drop_attrs(deep=False)
     with pytest.warns(UserWarning, match="Consolidated|not recognized"):
-        cube.assign(ratio=cube.deaths / cube.output)[["ratio"]].to_zarr("study.zarr", mode="a")
+        ratio.to_zarr("study.zarr", mode="a")
     assert sweep.open("study.zarr").ratio.sel(tax=0, weeks=1) == 0.01
-    assert project.status()["ok"] == 44
+    assert sweep.open("study.zarr").attrs == cube.attrs
+    assert "Nothing to solve" in project.sweep("run", "study.toml").stderr
+    assert xr.open_zarr("study.zarr").attrs == cube.attrs
 
 
 def test_a_newer_format_is_refused(project):

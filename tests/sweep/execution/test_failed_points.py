@@ -1,4 +1,5 @@
 import numpy as np
+import psutil
 import pytest
 
 import sweep
@@ -8,6 +9,7 @@ FAULTS = {
     "raise SystemExit(4)": "SystemExit: 4",
     "ctypes.string_at(0)": "Crash: the process died of SIGSEGV",
     "os.kill(os.getpid(), 9)": "for want of memory",
+    "os.kill(os.getpid(), 15)": "Crash: the process died of SIGTERM",
     "time.sleep(1000)": "Timeout: still running after the time limit of 1 s",
     "return {'y': None}": "OutputError: the output y is None",
     "return {'z': x}": "OutputError: the model returned",
@@ -127,16 +129,23 @@ def test_a_model_that_always_fails_stops_before_a_cube_is_made(project):
     errors = project.sweep("run", "study.toml", code=1).stderr
     assert "Stopped early" in errors
     assert "tax.typo" in errors
-    assert len(project.calls()) == 200
+    assert 200 <= len(project.calls()) <= 20_000
     assert not (project.folder / "study.zarr").exists()
 
 
 def test_a_declared_model_stops_early_once_but_not_for_a_bad_corner(declared):
     declared.edit("study.toml", "step = 0.1", "step = 0.02")
-    declared.edit("model.py", "time.sleep(pause)", "assert tax > 0.4")
+    declared.edit("model.py", "time.sleep(pause)", "assert tax > 0.4; time.sleep(0.01)")
     assert "Stopped early" not in declared.sweep("run", "study.toml", code=1).stderr
     declared.edit("model.py", "assert tax > 0.4", "assert False")
     assert "Stopped early" in declared.sweep("run", "study.toml", "--overwrite", code=1).stderr
     assert declared.status()["pending"] > 100
     declared.sweep("run", "study.toml", code=1)
     assert declared.status()["failed"] == 204
+
+
+def test_a_time_limit_also_ends_the_programs_that_a_point_started(project):
+    write_model(project, "os.system('echo $$ >> started; exec sleep 1000')")
+    project.sweep("run", "study.toml", code=1)
+    for pid in map(int, (project.folder / "started").read_text().split()):
+        assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie"

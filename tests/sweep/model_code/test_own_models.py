@@ -21,6 +21,10 @@ FORMS = {
     "any keyword": "def simulate(**v): return {'y': v['tax'] * v['weeks']}",
     "gap in defaults": "def simulate(tax, f=lambda x: x, weeks=1): return {'y': f(tax) * weeks}",
     "one dict reused": "D = {}\ndef simulate(tax, weeks): D['y'] = tax * weeks; return D",
+    "one array reused": (
+        "import numpy\nB = numpy.zeros(())\n"
+        "def simulate(tax, weeks): B[...] = tax * weeks; return {'y': B}"
+    ),
     "chatty": "print('hi')\ndef simulate(tax, weeks): print(tax); return {'y': tax * weeks}",
     "numba": "import numba\n@numba.njit\ndef simulate(tax, weeks): return {'y': tax * weeks}",
     "batch": (
@@ -68,7 +72,8 @@ def test_a_model_from_an_entry_point(project, monkeypatch):
 def test_a_notebook_function_runs_inside_a_running_loop_and_is_fingerprinted(project):
     def cell(scale):
         notebook = {"__name__": "__main__"}
-        exec(f"SCALE = {scale}\ndef part(x): return SCALE * x", notebook)
+        exec(f"import functools\nSCALE = {scale}", notebook)
+        exec("@functools.cache\ndef part(x): return SCALE * x", notebook)
         exec("def simulate(tax, weeks): return {'y': part(tax * weeks)}", notebook)
         return notebook["simulate"]
 
@@ -128,7 +133,14 @@ def test_a_digest_sees_closures_partials_and_methods():
         model.scale = scale
         return model.simulate
 
-    for make in (closure, instance, lambda scale: functools.partial(pow, exp=scale)):
+    def attribute(scale):
+        def simulate(x):
+            return simulate.scale * x
+
+        simulate.scale = scale
+        return simulate
+
+    for make in (closure, instance, attribute, lambda scale: functools.partial(pow, exp=scale)):
         digests = [pack(make(scale), []).digest for scale in (2, 2, 3)]
         assert digests[0] == digests[1] != digests[2]
 
@@ -222,6 +234,11 @@ def test_only_a_model_that_releases_the_gil_runs_in_threads():
         ("import os; os._exit(3)", "exited with code 3"),
         ("def simulat(tax, weeks): pass", "Did you mean simulat?"),
         ("def simulate(tax, weeks, r0): pass", "needs r0"),
+        (
+            "import sweep\n@sweep.model(outputs={'y': sweep.Output(dims={'t': 3})})\n"
+            "def simulate(tax, weeks): pass",
+            "the labels of t in y cannot be listed",
+        ),
         ("def simulate(tax, weeks): return 1.0", "returned float, not a dict"),
         ("def simulate(tax, weeks): return {'y': '1.5'}", "the output y is '1.5'"),
         ("def simulate(tax, weeks): return {'y': 1j}", "not a real number"),

@@ -114,3 +114,42 @@ def test_a_kernel_works_with_an_unwritable_home(project, call_kernel):
     nowhere = {"SWEEP_CACHE_DIR": "/proc/none", "XDG_CACHE_HOME": "/proc/none"}
     assert printed(call_kernel(**nowhere, TMPDIR=str(project.folder))) == "2.0 0"
     assert list(project.folder.glob("policy-sweep-*/*/*/*.nbi"))
+
+
+@pytest.mark.parametrize(
+    ("source", "file"),
+    [
+        ("sys.path.insert(0, 'lib')\nfrom k import K\ndef rate(): return K", "lib/k.py"),
+        ("sys.path.append('lib')\ndef rate():\n    import k\n    return k.K", "lib/k.py"),
+        ("K = runpy.run_path('lib/k.py')['K']\ndef rate(): return K", "lib/k.py"),
+        ("K = int(open('k.txt').read()[-1])\n@sweep.kernel\ndef rate(): return K", "k.txt"),
+    ],
+    ids=["added path", "late import", "run by path", "data in a kernel"],
+)
+def test_what_a_model_reads_while_loading_is_part_of_its_code(project, source, file):
+    project.write(file, "K = 1")
+    model = "def simulate(x): return {'y': x * rate()}"
+    project.write("model.py", f"import runpy, sys, sweep\n{source}\n{model}")
+    study = {"model": "model.py:simulate", "grid": {"x": [1]}}
+    first = sweep.run(study, "a.zarr")
+    sweep.run(study, "a.zarr")
+    project.write(file, "K = 2")
+    with pytest.raises(sweep.InputError, match=r"code has changed .*\((lib/)?k"):
+        sweep.run(study, "a.zarr")
+    assert (sweep.run(study, "a.zarr", overwrite=True).y, first.y) == (2, 1)
+
+
+def test_a_module_edited_before_its_late_import_stops_the_run(declared):
+    declared.write("late.py", "K = 1")
+    declared.edit("model.py", "time.sleep(pause)", "if tax >= 0.5: import late; weeks *= late.K")
+    run = declared.start_held("--workers", 1)
+    declared.write("late.py", "K = -1")
+    declared.release()
+    assert "late changed" in run.communicate(timeout=60)[1]
+    assert sweep.open("study.zarr").deaths.min() >= 0
+
+
+def test_a_changed_default_is_named(project):
+    project.sweep("run", "study.toml")
+    project.edit("model.py", "pause=0.0", "pause=0.1")
+    assert "the default of pause, from 0.0 to 0.1" in project.refused("run", "study.toml")

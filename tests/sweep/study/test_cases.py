@@ -27,6 +27,7 @@ SAVED = {
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "quoted": "".join('"' + line.replace(",", '" ,"') + '"\n' for line in CLEAN.splitlines()),
     "notes": CLEAN.replace("region", "region,Remarks").replace("007", "007,check this"),
+    "pandas index": CLEAN.replace("case,", ","),
     "repeated header": CLEAN.replace("high", CLEAN.splitlines()[0] + "\nhigh"),
 }
 
@@ -65,6 +66,7 @@ def test_one_column_may_have_decimal_commas(cases):
         ("x,y\n0,5,2\n", "line 2: '2' is in a column with no header"),
         ("x,y\n1,2\n3\n", "line 3: y is empty"),
         ("x,y\n1,2\nTotal,2\n", "line 3: x is 'Total', which is not a plain number"),
+        ("case,x\na,1\nb,2\nTotal,3\n", "line 4 looks like a row of totals"),
         ("tax\n5%\n", "line 2: tax is '5%'"),
         ("tax\n0.5\n\n2\n", "line 4: tax is 2.0, but must be"),
         ("strict\nmaybe\n", "not true or false"),
