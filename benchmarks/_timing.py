@@ -21,6 +21,7 @@ class Measured(NamedTuple):
     seconds: float
     largest_megabytes: float  # the peak of the largest process
     total_megabytes: float  # the peak of all processes together, sampled
+    cpu_seconds: float
     output: str
 
 
@@ -55,7 +56,8 @@ def measure(command, folder, one_core=False):
         if status:
             raise subprocess.SubprocessError(f"{command} failed:\n{errors.read()}")
         largest = usage.ru_maxrss * 1024
-        return Measured(seconds, largest / 1e6, max(largest, *totals) / 1e6, output.read())
+        cpu = usage.ru_utime + usage.ru_stime
+        return Measured(seconds, largest / 1e6, max(largest, *totals) / 1e6, cpu, output.read())
 
 
 def fastest(repeats, *arguments, **options):

@@ -1,14 +1,17 @@
 """The cost per point of a trivial function under sweep and its peers: one core, results on disk.
 
-Each tool runs a tiny grid first, in the same process, which leaves start-up out of its time.
+Start-up is the time for 16 points, and is subtracted. The tools take turns and each figure is the
+fastest of its rounds, so that a noisy machine slows them alike.
 """
 
-import sys
+import os
 import tempfile
 import time
+from pathlib import Path
 
-from _timing import measure
+import numpy as np
 
+ROUNDS = 12
 # Values on each of four axes: 32 is 1,048,576 points. The slow tools get fewer.
 SIDES = {"xyzpy": 32, "sweep": 32, "sweep batch": 32, "pipefunc": 12, "psweep": 16}
 
@@ -18,8 +21,6 @@ def trivial(a, b, c, d):
 
 
 def run(tool, side, place):
-    import numpy as np
-
     grid = {name: np.arange(side) / side for name in "abcd"}
     if tool.startswith("sweep"):
         import sweep
@@ -46,30 +47,24 @@ def run(tool, side, place):
         psweep.run(lambda p: {"y": trivial(p["a"], p["b"], p["c"], p["d"])}, points, calc_dir=place)
 
 
-def seconds_per_point(tool):
-    def timed(side, place):
+def timed(tool, side):
+    with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        run(tool, side, place)
+        run(tool, side, str(Path(folder, "results")))
         return time.perf_counter() - started
 
-    timed(2, "imports")
-    start_up = min(timed(2, f"tiny-{i}") for i in range(3))
-    whole = min(timed(SIDES[tool], f"whole-{i}") for i in range(3))
-    return (whole - start_up) / SIDES[tool] ** 4, start_up
 
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+fastest = {(tool, side): np.inf for tool, most in SIDES.items() for side in (2, most)}
+for turn in range(ROUNDS):
+    for tool, side in fastest:
+        if turn < 3 or SIDES[tool] == SIDES["xyzpy"]:
+            fastest[tool, side] = min(fastest[tool, side], timed(tool, side))
 
-if len(sys.argv) > 1:
-    print(*seconds_per_point(sys.argv[1]))
-else:
+costs = {tool: (fastest[tool, n] - fastest[tool, 2]) / n**4 for tool, n in SIDES.items()}
+print(f"{'tool':<12} {'points':>10} {'µs a point':>11} {'of xyzpy':>9} {'start-up':>9}")
+for tool, cost in costs.items():
     print(
-        f"{'tool':<12} {'points':>10} {'µs a point':>11} {'of xyzpy':>9} {'start-up':>9} {'MB':>5}"
+        f"{tool:<12} {SIDES[tool] ** 4:>10,} {cost * 1e6:>11.3f} {cost / costs['xyzpy']:>9.3f} "
+        f"{fastest[tool, 2]:>8.2f}s"
     )
-    costs = {}
-    for tool, side in SIDES.items():
-        with tempfile.TemporaryDirectory() as folder:
-            result = measure([sys.executable, __file__, tool], folder, one_core=True)
-        costs[tool], start_up = map(float, result.output.split()[-2:])
-        print(
-            f"{tool:<12} {side**4:>10,} {costs[tool] * 1e6:>11.3f} "
-            f"{costs[tool] / costs['xyzpy']:>9.3f} {start_up:>8.2f}s {result.total_megabytes:>5.0f}"
-        )

@@ -28,6 +28,7 @@ def sleep(x):
 
 
 def blocks_per_second(function, blocks, jobs, cores):
+    """Also returns the controller's CPU seconds per block."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.py").write_text(MODEL)
         study = (
@@ -35,17 +36,18 @@ def blocks_per_second(function, blocks, jobs, cores):
         )
         Path(folder, "study.toml").write_text(study)
         Path(folder, "c.toml").write_text(f'cores = {cores}\nmax_jobs = {jobs}\nhost = "127.0.0.1"')
-        measure([*SWEEP, "run", "study.toml", "--cluster", "c.toml"], folder)
+        run = measure([*SWEEP, "run", "study.toml", "--cluster", "c.toml"], folder)
         times = sorted(f.stat().st_mtime for f in Path(folder, "study.zarr/status").glob("c.*"))
     middle = times[blocks // 4 : -blocks // 8]
-    return (len(middle) - 1) / (middle[-1] - middle[0])
+    return (len(middle) - 1) / (middle[-1] - middle[0]), run.cpu_seconds / blocks
 
 
 if "SWEEP_TEST_SLURM" not in os.environ:
     script = Path(__file__).parents[1] / "scripts/local-slurm.sh"
     os.execv(script, [script, sys.executable, __file__])
 
-one, two = (blocks_per_second("compute", 48 * jobs, jobs, cores=1) for jobs in (1, 2))
+one, two = (blocks_per_second("compute", 48 * jobs, jobs, cores=1)[0] for jobs in (1, 2))
 print(f"one worker {one:.2f} blocks/s, two {two:.2f}: {two / (2 * one):.1%} of twice one")
-rate = blocks_per_second("sleep", 6000, jobs=4, cores=8)
+rate, cpu = blocks_per_second("sleep", 6000, jobs=4, cores=8)
 print(f"32 solvers that sleep 0.1 s (at most 320 blocks/s): {rate:.0f} blocks/s")
+print(f"the controller used {cpu * 1000:.1f} ms of CPU a block")

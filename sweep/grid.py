@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -61,6 +61,13 @@ class Grid:
             for name, values in axis.columns.items()
         }
 
+    def window(self, region: Sequence[slice]) -> Grid:
+        axes = [
+            Axis(axis.name, axis.labels[side], {n: v[side] for n, v in axis.columns.items()})
+            for axis, side in zip(self.axes, region, strict=True)
+        ]
+        return replace(self, axes=tuple(axes))
+
     def point(self, at: Sequence[Any]) -> dict[str, Scalar]:
         """What the study sets at one point."""
         varying = {name: value.item() for name, value in self.columns(tuple(at)).items()}
@@ -74,6 +81,56 @@ class Grid:
         labels = {axis.name: axis.labels[i] for axis, i in zip(self.axes, at, strict=True)}
         values = {**labels, **self.constants, **self.columns(at)}
         return np.broadcast_to(Expression(self.skip).evaluate(values), at[0].shape)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Some of a grid's points, by their numbers in C order. A range is cheap to send and expand."""
+
+    grid: Grid
+    numbers: range | Array
+
+    @classmethod
+    def at(cls, grid: Grid, positions: Indices) -> Points:
+        return cls(grid, np.ravel_multi_index(positions, grid.shape))
+
+    @property
+    def positions(self) -> Indices:
+        numbers = self.numbers
+        listed = np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers
+        return np.unravel_index(listed, self.grid.shape)
+
+    def take(self, offsets: Array) -> Points:
+        index = as_index(offsets)
+        if isinstance(index, slice):
+            return Points(self.grid, self.numbers[index])
+        if isinstance(self.numbers, range):
+            return Points(self.grid, offsets + self.numbers.start)
+        return Points(self.grid, self.numbers[offsets])
+
+    def point(self, offset: int) -> dict[str, Scalar]:
+        return self.grid.point(np.unravel_index(self.numbers[offset], self.grid.shape))
+
+    def columns(self) -> dict[str, Array]:
+        if not isinstance(self.numbers, range):
+            return self.grid.columns(self.positions)
+        start, stop, stride, columns = self.numbers.start, self.numbers.stop, self.grid.size, {}
+        for axis in self.grid.axes:
+            stride //= len(axis.labels)
+            # Along each axis the points come in runs of one value; the outer two are cut short.
+            runs = np.arange(start // stride, (stop - 1) // stride + 1)
+            lengths = np.full(len(runs), stride)
+            lengths[0] -= start % stride
+            lengths[-1] -= -stop % stride
+            for name, values in axis.columns.items():
+                columns[name] = values[runs % len(values)].repeat(lengths)
+        return columns
+
+
+def as_index(offsets: Array) -> Array | slice:
+    """Ascending offsets, as a slice if they have no gaps, since that copies less."""
+    is_run = len(offsets) and offsets[-1] - offsets[0] + 1 == len(offsets)
+    return slice(int(offsets[0]), int(offsets[-1]) + 1) if is_run else offsets
 
 
 @dataclass(frozen=True)

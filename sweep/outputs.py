@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sweep.contract import Scalar
-from sweep.grid import Array
+from sweep.grid import Array, as_index
 
 PENDING, OK, FAILED, SKIPPED = range(4)
 STATUS_NAMES = ("pending", "ok", "failed", "skipped")
@@ -64,9 +64,11 @@ class Results:
             values[offset] = np.nan
 
     def insert(self, offsets: Array, part: Results) -> None:
-        self.status[offsets] = part.status
+        """`offsets` ascend."""
+        at = as_index(offsets)
+        self.status[at] = part.status
         for name, values in part.values.items():
-            self.values[name][offsets] = values
+            self.values[name][at] = values
         self.failures |= {int(offsets[i]): failure for i, failure in part.failures.items()}
 
     def take(self, offsets: Array) -> Results:

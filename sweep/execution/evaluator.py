@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import itertools
 import operator
@@ -16,7 +17,7 @@ import numpy as np
 
 from sweep.contract import Model, Scalar
 from sweep.execution.returned import OutputError, as_mapping, check_nothing_extra, convert, discover
-from sweep.grid import Array
+from sweep.grid import Array, Points, as_index
 from sweep.model_code.calling import setup_only_names, supplied_arguments
 from sweep.model_code.description import Description, declared_schema, describe
 from sweep.outputs import OK, Failure, Results, Schema
@@ -71,10 +72,11 @@ class Evaluator:
         self.cpu += time.thread_time() - started
         return None
 
-    def evaluate(self, columns: Mapping[str, Array], size: int) -> tuple[Results, float]:
+    def evaluate(self, points: Points | Mapping[str, Array], size: int) -> tuple[Results, float]:
         """The results, and the seconds that they took."""
+        given = points.columns() if isinstance(points, Points) else points
         started, cpu_started = time.perf_counter(), time.thread_time()
-        columns = {name: values for name, values in columns.items() if name not in self.hidden}
+        columns = {name: values for name, values in given.items() if name not in self.hidden}
         constants = {k: v for k, v in self.request.constants.items() if k not in self.hidden}
         results = Results.pending(size, self.schema or {})
         results.status[:] = OK
@@ -110,48 +112,45 @@ class Evaluator:
     ) -> None:
         size = len(into.status)
         function, arguments = _bind(self.model.function, columns, constants | self.supplied, size)
-        # A dict of plain numbers, the usual result, is converted in bulk afterwards.
+        # A dict of plain numbers, the usual result, goes into one flat list and is converted in
+        # bulk. Picking the first name twice makes even a single output a tuple.
         names = list(into.values)
         in_bulk = bool(names) and all(values.ndim == 1 for values in into.values.values())
         pick = operator.itemgetter(*names, names[0]) if in_bulk else None
         any_length, count = not self._keeps_all(), len(names)
-        rows: list[tuple[Any, ...]] = []
-        offsets: list[int] = []
+        cells: list[Any] = []
+        is_deferred = np.ones(size, bool)
         for offset, values in enumerate(arguments):
             try:
                 result = function(*values)
                 if pick and type(result) is dict and (len(result) == count or any_length):
                     try:
-                        row = pick(result)
+                        # An array cannot wait, because the model may fill it again.
+                        if cells or _PLAIN_NUMBERS.issuperset(map(type, pick(result))):
+                            cells += pick(result)
+                            continue
                     except KeyError:
-                        row = None
-                    # An array cannot wait, because the model may fill it again.
-                    if row and (rows or _PLAIN_NUMBERS.issuperset(map(type, row))):
-                        rows.append(row)
-                        offsets.append(offset)
-                        continue
+                        pass
                 self._store(result, offset, None, into)
             except _MODEL_ERRORS as error:
                 self._forget_guesses()
                 into.fail(offset, self._failure(error))
-        if rows:
-            self._store_rows(names, rows, offsets, into)
+            is_deferred[offset] = False
+        if cells:
+            deferred = {name: cells[i :: count + 1] for i, name in enumerate(names)}
+            self._store_deferred(deferred, np.flatnonzero(is_deferred), into)
 
-    def _store_rows(
-        self, names: list[str], rows: list[tuple[Any, ...]], offsets: list[int], into: Results
-    ) -> None:
-        columns = {name: [row[i] for row in rows] for i, name in enumerate(names)}
+    def _store_deferred(self, columns: dict[str, list[Any]], offsets: Array, into: Results) -> None:
         if all(_PLAIN_NUMBERS.issuperset(map(type, column)) for column in columns.values()):
-            try:
-                at = slice(None) if len(rows) == len(into.status) else np.array(offsets, np.intp)
+            with contextlib.suppress(OverflowError):
                 for name, column in columns.items():
-                    into.values[name][at] = np.array(column, float)
+                    into.values[name][as_index(offsets)] = np.fromiter(column, float, len(column))
                 return
-            except OverflowError:
-                pass
-        for offset, row in zip(offsets, rows, strict=True):
+        for row, offset in enumerate(offsets.tolist()):
             try:
-                self._store(dict(zip(names, row, strict=False)), offset, None, into)
+                self._store(
+                    {name: cells[row] for name, cells in columns.items()}, offset, None, into
+                )
             except _MODEL_ERRORS as error:
                 into.fail(offset, self._failure(error))
 

@@ -13,7 +13,7 @@ import numpy as np
 from sweep.errors import InputError, RunError
 from sweep.execution.solvers import Solver
 from sweep.execution.solving import Problem, solve
-from sweep.grid import Grid, Indices, select
+from sweep.grid import Grid, Indices, Points, select
 from sweep.messages import assignments, counted, say
 from sweep.outputs import OK, Failure, Results, Schema
 
@@ -72,7 +72,7 @@ def _time(problem: Problem, solver: Solver, points: Indices, budget: float, samp
         size = len(batch[0])
         results = Results.pending(size, sample.schema)
         timed = dataclasses.replace(problem, seconds_per_point=sample.seconds_per_point)
-        spent = solve(timed, solver, batch, np.arange(size), results)
+        spent = solve(timed, solver, Points.at(problem.grid, batch), np.arange(size), results)
         total += spent
         if (results.status == OK).any():
             sample.seconds_per_point = spent / size
@@ -96,7 +96,8 @@ def _first_success(
     started = time.monotonic()
     for index in range(len(points[0])):
         results, before = Results.pending(1, problem.request.schema or {}), time.monotonic()
-        seconds = solve(problem, solver, select(points, [index]), np.arange(1), results)
+        point = Points.at(problem.grid, select(points, [index]))
+        seconds = solve(problem, solver, point, np.arange(1), results)
         if results.status[0] == OK:
             return index, results, seconds, max(0, time.monotonic() - before - seconds)
         failures.append(results.failures[0])
@@ -106,11 +107,11 @@ def _first_success(
     first = failures[0]
     if all(failure.error.startswith("OutputError: ") for failure in failures):
         raise InputError(first.error.removeprefix("OutputError: "))
-    point = assignments(problem.grid.point([positions[0] for positions in points]))
+    where = assignments(problem.grid.point([positions[0] for positions in points]))
     raise RunError(
         f"Stopped early: the model failed at all {counted(len(failures), 'point')} tried, spread "
         "over the grid. (A model that declares its outputs and cost is not tried first.) "
-        f"At {point}:\n{first.traceback.rstrip() or first.error}"
+        f"At {where}:\n{first.traceback.rstrip() or first.error}"
     )
 
 

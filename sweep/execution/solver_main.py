@@ -6,12 +6,13 @@ import contextlib
 import ctypes
 import faulthandler
 import signal
+import socket
 import sys
 from collections.abc import Callable
-from multiprocessing.connection import Connection
 from typing import Any
 
 from sweep.errors import InputError, RunError
+from sweep.execution.channel import Channel
 from sweep.execution.evaluator import Evaluator
 from sweep.kernels import model_cache
 from sweep.model_code.reference import check_unchanged, load_model
@@ -25,11 +26,11 @@ def main() -> None:
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     faulthandler.enable()
     with contextlib.suppress(EOFError, ConnectionError):
-        _serve(Connection(int(sys.argv.pop())))
+        _serve(Channel(socket.socket(fileno=int(sys.argv.pop()))))
 
 
-def _serve(pipe: Connection) -> None:
-    reference = pipe.recv()
+def _serve(pipe: Channel) -> None:
+    reference = pipe.receive()
     if not reference.is_bundled:
         ignore_own_bytecode()
     with model_cache(reference.fingerprint, reference.data_digest):
@@ -37,13 +38,13 @@ def _serve(pipe: Connection) -> None:
             with watched() as reading:
                 evaluator = Evaluator(load_model(reference))
         except (InputError, RunError) as error:
-            pipe.recv()
+            pipe.receive()
             pipe.send(("error", error))
             return
         _report_compiling(lambda compiling: pipe.send(("compiling", compiling)))
         not_imported = reference.sources.keys() - sys.modules.keys()
         while True:
-            method, arguments = pipe.recv()
+            method, arguments = pipe.receive()
             try:
                 result = reading if method == "reading" else getattr(evaluator, method)(*arguments)
                 # A module that the model imports late may have been edited since the start.

@@ -12,16 +12,18 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
 from sweep.contract import Model
+from sweep.execution.channel import Channel
 from sweep.execution.evaluator import Evaluator
 from sweep.kernels import model_cache
 from sweep.model_code.reference import ModelReference, load_model
 
 _THREAD_COUNTS = ["OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR"]
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}
+# glibc would hand each temporary array back to the system, and fault its pages in again.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _PROGRAM = "from sweep.execution.solver_main import main; main()"
 
 _loaded_here: dict[str, Model] = {}
@@ -78,6 +80,7 @@ class ProcessSolver:
     def __init__(self, reference: ModelReference) -> None:
         self.reference = reference
         self.stopped = False
+        self._in_call = threading.Lock()
         self._start()
 
     def _start(self) -> None:
@@ -88,13 +91,17 @@ class ProcessSolver:
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is kept for tables
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
+                env=_KEEP_FREED_MEMORY | os.environ | _ONE_THREAD,
                 start_new_session=True,  # a group, so that programs the model starts end with it
             )
-        self.pipe = Connection(ours.detach())
+        self.pipe = Channel(ours)
         self.has_model = False
 
     def call(self, method: str, *arguments: Any, time_limit: float | None = None) -> Any:
+        with self._in_call:
+            return self._call(method, arguments, time_limit)
+
+    def _call(self, method: str, arguments: tuple[Any, ...], time_limit: float | None) -> Any:
         if self.pipe.closed and not self.stopped:
             self._start()
         try:
@@ -122,8 +129,8 @@ class ProcessSolver:
     def _receive(self, time_limit: float) -> tuple[str, Any]:
         deadline = time.monotonic() + time_limit
         while True:
-            if self.pipe.poll(min(max(deadline - time.monotonic(), 0), 1)):
-                kind, reply = self.pipe.recv()
+            if self.pipe.has_message(min(max(deadline - time.monotonic(), 0), 1)):
+                kind, reply = self.pipe.receive()
                 if kind != "compiling":
                     return kind, reply
                 if reply:
@@ -157,7 +164,9 @@ class ProcessSolver:
 
     def stop(self) -> None:
         self.stopped = True
-        self._kill()
+        self._kill()  # which ends any call that is waiting
+        with self._in_call:
+            self.pipe.close()
 
 
 class SolverPool:

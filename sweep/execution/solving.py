@@ -11,11 +11,13 @@ import numpy as np
 from sweep.contract import Scalar
 from sweep.execution.evaluator import Request
 from sweep.execution.solvers import Solver, SolverDiedError
-from sweep.grid import Array, Grid, Indices, select
+from sweep.grid import Array, Grid, Points
 from sweep.model_code.description import Description
 from sweep.outputs import Failure, Results
 
-MOST_POINTS_PER_CALL = 65_536
+MOST_BATCH_POINTS = 65_536
+# More than this, as Python objects, would not fit in the CPU's cache.
+MOST_PLAIN_POINTS = 8192
 SECONDS_PER_CALL = 0.25
 
 
@@ -35,13 +37,14 @@ class Problem:
         seconds = np.inf if self.model.is_batch else SECONDS_PER_CALL
         if self.time_limit and not self.model.warm_start:
             seconds = min(seconds, self.time_limit / 4)
-        return int(np.clip(seconds / max(self.seconds_per_point, 1e-9), 1, MOST_POINTS_PER_CALL))
+        most = MOST_BATCH_POINTS if self.model.is_batch else MOST_PLAIN_POINTS
+        return int(np.clip(seconds / max(self.seconds_per_point, 1e-9), 1, most))
 
 
 def solve(
     problem: Problem,
     solver: Solver,
-    points: Indices,
+    points: Points,
     offsets: Array,
     into: Results,
     on_failure: Callable[[int, Failure], None] = lambda offset, failure: None,
@@ -54,7 +57,7 @@ def solve(
 
 
 def _by_setup(
-    problem: Problem, points: Indices, offsets: Array
+    problem: Problem, points: Points, offsets: Array
 ) -> Iterator[tuple[dict[str, Scalar], Array]]:
     grid, names = problem.grid, problem.model.setup_names
     if not len(offsets):
@@ -63,7 +66,7 @@ def _by_setup(
     if set(names).isdisjoint(grid.varying):
         yield constant, offsets
         return
-    columns = {k: v for k, v in grid.columns(select(points, offsets)).items() if k in names}
+    columns = {k: v for k, v in points.take(offsets).columns().items() if k in names}
     groups: dict[tuple[Scalar, ...], list[int]] = {}
     keys = zip(*(values.tolist() for values in columns.values()), strict=True)
     for offset, key in zip(offsets.tolist(), keys, strict=True):
@@ -78,7 +81,7 @@ class _Group:
 
     problem: Problem
     solver: Solver
-    points: Indices
+    points: Points
     setup_values: Mapping[str, Scalar]
     into: Results
     on_failure: Callable[[int, Failure], None]
@@ -129,9 +132,9 @@ class _Group:
         return failure
 
     def _evaluate(self, piece: Array) -> float:
-        is_run = piece[-1] - piece[0] + 1 == len(piece)
-        at = slice(piece[0], piece[-1] + 1) if is_run else piece  # slices copy less
-        columns = self.problem.grid.columns(select(self.points, at))
+        points = self.points.take(piece)
+        # Scattered points may come from a whole grid, whose axes could be long to send.
+        columns = points if isinstance(points.numbers, range) else points.columns()
         limit = self.problem.time_limit
         part, seconds = self.solver.call("evaluate", columns, len(piece), time_limit=limit)
         if not self.into.values:  # a probe, which learns the outputs from this result

@@ -17,6 +17,7 @@ from sweep.execution.evaluator import Request
 from sweep.execution.solvers import SolverDiedError, SolverPool
 from sweep.execution.solving import Problem, solve
 from sweep.execution.ticket import Ticket
+from sweep.grid import Points
 from sweep.messages import assignments
 from sweep.outputs import PENDING, SKIPPED, Failure, count_statuses
 from sweep.versions import check_versions
@@ -71,21 +72,22 @@ class BlockSolver(WorkerPlugin):
 
     def solve(self, block: int, worker: Any) -> BlockReport:
         cube, problem = self.open()
-        results, points = cube.read_block(block), cube.blocks.points(block)
+        results, window = cube.read_block(block), cube.grid.window(cube.blocks.region(block))
+        points = Points(window, range(window.size))
         first_failure = None
 
         def note(offset: int, failure: Failure) -> None:
             nonlocal first_failure
             if first_failure is None:
-                point = assignments(problem.grid.point([i[offset] for i in points]))
-                first_failure = f"at {point}: {failure.error}"
+                first_failure = f"at {assignments(points.point(offset))}: {failure.error}"
             if not self.has_announced:
                 self.has_announced = True
                 worker.log_event(self.name, first_failure)
 
         seconds = 0.0
         if (results.status == PENDING).any():
-            results.status[problem.grid.skipped(points)] = SKIPPED
+            if window.skip is not None:
+                results.status[window.skipped(points.positions)] = SKIPPED
             offsets = np.flatnonzero(results.status == PENDING)
             with self.pool.borrow() as solver:
                 solve(problem, solver, points, offsets, results, note)

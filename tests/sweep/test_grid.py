@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from sweep.grid import Axis, Grid, cut
+from sweep.grid import Axis, Grid, Points, cut
 from sweep.planning import block_points
 
 
@@ -27,6 +27,17 @@ def test_blocks_tile_the_grid_and_find_their_points_again(seed):
         assert offsets.tolist() == list(range(size))
         assert size <= most
     assert (visits == 1).all()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_run_of_points_expands_to_the_same_columns_as_a_list(seed):
+    random = np.random.default_rng(seed)
+    grid = grid_of(**{f"x{i}": random.integers(1, 6) for i in range(random.integers(1, 5))})
+    start, stop = np.sort(random.choice(grid.size + 1, 2, replace=False))
+    run = Points(grid, range(grid.size)).take(np.arange(start, stop))
+    assert run.numbers == range(start, stop)
+    expected = np.unravel_index(np.arange(start, stop), grid.shape)
+    np.testing.assert_equal(run.columns(), dict(zip(grid.dims, expected, strict=True)))
 
 
 def test_blocks_cross_set_ups_last():
