@@ -4,6 +4,9 @@ BIN := .venv/bin
 HAS_SLURM := $(shell PATH="$$PATH:/usr/sbin" command -v slurmctld)
 FEASIBLE := shutdown_intensity <= 0.5 and testing_intensity <= 0.5
 
+# Tests start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo slurm-demo test lint benchmarks
 
 demo: .venv/has-test

@@ -148,3 +148,14 @@ def test_waiting_in_the_queue_is_no_error(declared, slurm):
     slurm.command("scontrol", "release", slurm.jobs()[0].id)
     assert run.wait(120) == 0
     declared.assert_complete()
+
+
+def test_a_notebook_function_runs_on_the_cluster(declared, slurm):
+    import numba
+
+    scale = numba.njit(lambda x: 3 * x)
+    cube = sweep.run(
+        lambda x: {"y": scale(x)}, "a.zarr", grid={"x": range(50)}, cluster="cluster.toml"
+    )
+    assert (cube.y == 3 * cube.x).all()
+    assert "Connected" in next(declared.folder.glob("a.zarr.logs/worker-*.log")).read_text()
