@@ -23,8 +23,8 @@ from sweep.study.definition import Definition
 from sweep.study.expansion import expand
 from sweep.study.settings import at
 
-# A task and its writes cost about 10 ms.
-LEAST_BLOCK_SECONDS = 0.1
+# Ten times what a task costs, and what writing one chunk does.
+LEAST_TASK_SECONDS, LEAST_CHUNK_SECONDS = 0.05, 0.025
 # An interruption loses at most a block per core.
 MOST_BLOCK_SECONDS = 300
 USUAL_BLOCKS = 1024
@@ -66,21 +66,22 @@ class Plan:
         schema = self.schema
         with at(self.definition.origin):
             check_names(self.grid, schema)
-            blocks = self._blocks(cost, bytes_per_point(schema), cores)
+            blocks = self._blocks(cost, schema, cores)
         about = {name: slot.about for name, slot in self.model.slots.items()}
         written = {key: value for key, value in self.definition.keys if value not in (None, {})}
         study = _abridged(written | {"model": self.reference.name})
         return Design(self.grid, blocks, schema, cost, self.reference, about, study)
 
-    def _blocks(self, cost: float, point_bytes: int, cores: int) -> Blocks:
+    def _blocks(self, cost: float, schema: Schema, cores: int) -> Blocks:
         points = self.definition.keys.block_points or self.model.block_points
         # A warm start shows in the last digits, so its blocks depend on no timing and no machine.
         if points is None and self.model.warm_start and not self.model.cost:
             points = max(ASSUMED_WARM_BLOCK_POINTS, self.grid.size // USUAL_BLOCKS)
         elif points is None:
-            points = block_points(self.grid.size, cost, 1 if self.model.warm_start else cores)
+            cores = 1 if self.model.warm_start else cores
+            points = block_points(self.grid.size, cost, cores, len(schema))
             points = max(points, 1 if self.model.cost else self.sample.least_points)
-        points = min(points, MOST_BLOCK_POINTS, MOST_BLOCK_BYTES // point_bytes)
+        points = min(points, MOST_BLOCK_POINTS, MOST_BLOCK_BYTES // bytes_per_point(schema))
         blocks = cut(self.grid, points, self.model.setup_names)
         if math.prod(blocks.counts) > MOST_BLOCKS:
             raise InputError(
@@ -90,12 +91,13 @@ class Plan:
         return blocks
 
 
-def block_points(size: int, cost: float, cores: int) -> int:
+def block_points(size: int, cost: float, cores: int, outputs: int = 1) -> int:
     total = size * cost
     seconds = min(
         total / max(USUAL_BLOCKS, 8 * cores), max(MOST_BLOCK_SECONDS, total / MANY_BLOCKS)
     )
-    return max(1, round(max(seconds, LEAST_BLOCK_SECONDS) / cost))
+    least = LEAST_TASK_SECONDS + LEAST_CHUNK_SECONDS * (outputs + 1)
+    return max(1, round(max(seconds, least) / cost))
 
 
 @contextlib.contextmanager

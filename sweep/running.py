@@ -6,6 +6,7 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sweep.errors import InputError
 from sweep.execution import clusters
@@ -17,6 +18,9 @@ from sweep.outputs import FAILED, OK, SKIPPED
 from sweep.planning import Plan, planned
 from sweep.preparation import CubeChoices, Prepared, prepared
 from sweep.study.definition import Definition
+
+if TYPE_CHECKING:
+    from sweep.slurm.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -67,28 +71,29 @@ def run_study(
             if progress.blocks_left:
                 if shown:
                     _announce(progress, run)
-                if profile is not None:
-                    from sweep.slurm.fleet import run_on_slurm
-
-                    plan.pool.close()
-                    work = run_on_slurm(run.ticket, progress, profile, plan.known_to_work)
-                elif place.scheduler is not None:
-                    plan.pool.close()
-                    address = place.scheduler
-                    work = clusters.run_on_scheduler(
-                        run.ticket, progress, address, plan.known_to_work
-                    )
-                else:
-                    plan.pool.use_threads(_suits_threads(plan, run))
-                    threads = min(cores, progress.blocks_left)
-                    work = clusters.run_locally(
-                        run.ticket, progress, threads, plan.pool, plan.known_to_work
-                    )
-                run_until_done(work)
+                run_until_done(_work(plan, run, progress, profile or place.scheduler, cores))
                 run.cube.tidy()
     if shown or progress.totals[FAILED]:
         say(summary(progress, path, time.monotonic() - started))
     return int(progress.totals[FAILED])
+
+
+async def _work(
+    plan: Plan, run: Prepared, progress: Progress, remote: Profile | str | None, cores: int
+) -> None:
+    """`remote` is a cluster's profile or a scheduler's address."""
+    if remote is None:
+        plan.pool.use_threads(_suits_threads(plan, run))
+        threads = min(cores, progress.blocks_left)
+        await clusters.run_locally(run.ticket, progress, threads, plan.pool, plan.known_to_work)
+        return
+    plan.pool.close()
+    if isinstance(remote, str):
+        await clusters.run_on_scheduler(run.ticket, progress, remote, plan.known_to_work)
+    else:
+        from sweep.slurm.fleet import run_on_slurm
+
+        await run_on_slurm(run.ticket, progress, remote, plan.known_to_work)
 
 
 def _suits_threads(plan: Plan, run: Prepared) -> bool:

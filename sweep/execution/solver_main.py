@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import faulthandler
+import functools
 import signal
 import socket
 import sys
-from collections.abc import Callable
 from typing import Any
 
 from sweep.errors import InputError, RunError
@@ -41,12 +41,15 @@ def _serve(pipe: Channel) -> None:
             pipe.receive()
             pipe.send(("error", error))
             return
-        _report_compiling(lambda compiling: pipe.send(("compiling", compiling)))
+        own: dict[str, Any] = {
+            "reading": lambda: reading,
+            "report_compiling": functools.cache(lambda: _report_compiling(pipe)),
+        }
         not_imported = reference.sources.keys() - sys.modules.keys()
         while True:
             method, arguments = pipe.receive()
             try:
-                result = reading if method == "reading" else getattr(evaluator, method)(*arguments)
+                result = (own.get(method) or getattr(evaluator, method))(*arguments)
                 # A module that the model imports late may have been edited since the start.
                 if late := {name for name in not_imported if name in sys.modules}:
                     not_imported -= late
@@ -58,10 +61,8 @@ def _serve(pipe: Channel) -> None:
             pipe.send(reply)
 
 
-def _report_compiling(report: Callable[[bool], None]) -> None:
+def _report_compiling(pipe: Channel) -> None:
     """Compiling must not count towards a point's time limit."""
-    if "numba" not in sys.modules:
-        return
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
@@ -70,11 +71,11 @@ def _report_compiling(report: Callable[[bool], None]) -> None:
         def on_start(self, _: Any) -> None:
             self.depth += 1
             if self.depth == 1:
-                report(True)
+                pipe.send(("compiling", True))
 
         def on_end(self, _: Any) -> None:
             self.depth -= 1
             if self.depth == 0:
-                report(False)
+                pipe.send(("compiling", False))
 
     event.register("numba:compiler_lock", Listener())

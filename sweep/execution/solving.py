@@ -123,6 +123,8 @@ class _Group:
     def _begin(self) -> Failure | None:
         for _ in range(2):
             try:
+                if self.problem.time_limit:
+                    self.solver.call("report_compiling")
                 failure: Failure | None = self.solver.call(
                     "begin", self.problem.request, self.setup_values
                 )

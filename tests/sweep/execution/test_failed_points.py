@@ -69,20 +69,20 @@ def test_a_death_by_chance_blames_no_point_and_spoils_no_warm_start(project, sig
 
 def test_compiling_does_not_count_towards_the_time_limit(project):
     project.write(
-        "model.py",
+        "compiled.py",
         """
         import time, numba.extending
         def slow(): pass
         @numba.extending.overload(slow)
         def compile_slowly():
-            time.sleep(1.5)
+            time.sleep(4.5)
             return lambda: 1
         @numba.njit
         def one(): return slow()
-        def simulate(x): return {"y": one()}
         """,
     )
-    assert sweep.run({"model": "model.py:simulate"}, grid={"x": [1]}, time_limit=1).y == 1
+    project.write("model.py", "def simulate(x): import compiled; return {'y': compiled.one()}")
+    assert sweep.run({"model": "model.py:simulate"}, grid={"x": [1]}, time_limit=4).y == 1
 
 
 def test_a_crash_in_threads_is_isolated_by_the_next_run(project):

@@ -32,7 +32,7 @@ def blocks_for(model, **grid):
     definition, description = read_definition(model, {"grid": grid}), describe(model)
     points = expand(definition, description, "m")
     plan = Plan(definition, None, description, points, Request({}, None, None), pool)
-    return plan._blocks(plan.sample.seconds_per_point, 9, cores=2)
+    return plan._blocks(plan.sample.seconds_per_point, plan.schema, cores=2)
 
 
 def test_a_batch_with_a_cost_per_call_gets_long_blocks(clock):
