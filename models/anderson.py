@@ -15,9 +15,13 @@ matter alike. Nothing here calls BLAS, so no threads start and their number cann
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import float64, intp
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 import sweep
@@ -27,6 +31,7 @@ Array = NDArray[np.float64]
 # A past step is left out when newer ones explain all but this share of its length: what remains
 # is mostly rounding error or stale curvature, and would get an enormous weight.
 LEAST_NOVELTY = 1e-3
+LANES = 16  # a power of two
 
 
 class Mixer(NamedTuple):
@@ -63,7 +68,7 @@ def restart(mixer: Mixer) -> None:
     mixer.seen[0] = 0
 
 
-@sweep.kernel
+@sweep.kernel(fastmath=False)  # or a caller's would be inherited
 def mix(mixer: Mixer, guess: Array, residual: Array, damping: float) -> None:
     """Replace `guess`, whose residual is `residual`, by the next guess.
 
@@ -115,10 +120,43 @@ def mix(mixer: Mixer, guess: Array, residual: Array, damping: float) -> None:
     _subtract(guess, -damping, unexplained)
 
 
-@sweep.kernel(fastmath={"reassoc"})
+def _sum_in_lanes(_context: Any, left: Any, right: Any, _rounds: Any) -> Any:
+    """The dot product of the first `rounds * LANES` entries, as that many running sums.
+
+    Fastmath would split the sum too, but not alike in cached and freshly compiled code.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(ir.DoubleType(), LANES)
+        starts = [
+            builder.bitcast(
+                context.make_array(kind)(context, builder, array).data, lanes.as_pointer()
+            )
+            for kind, array in zip(signature.args[:2], arguments[:2], strict=True)
+        ]
+        sums = cgutils.alloca_once_value(builder, lanes([0.0] * LANES))
+        with cgutils.for_range(builder, arguments[2]) as loop:
+            factors = [builder.load(builder.gep(start, [loop.index]), align=8) for start in starts]
+            builder.store(builder.fadd(builder.load(sums), builder.fmul(*factors)), sums)
+        whole = builder.load(sums)
+        parts = [builder.extract_element(whole, ir.IntType(32)(lane)) for lane in range(LANES)]
+        while len(parts) > 1:
+            half = len(parts) // 2
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
+
+    contiguous = all(array.is_c_contig and array.dtype == float64 for array in (left, right))
+    return (float64(left, right, intp), generate) if contiguous else None
+
+
+sum_in_lanes = intrinsic(_sum_in_lanes)
+
+
+@sweep.kernel(fastmath=False)
 def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(left.size):
+    rounds = left.size // LANES
+    total: float = sum_in_lanes(left, right, rounds)
+    for i in range(rounds * LANES, left.size):
         total += left[i] * right[i]
     return total
 
