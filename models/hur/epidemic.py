@@ -26,6 +26,7 @@ from sweep_models.hur.household import (
     FAST,
     HOURS,
     OUTSIDE_SPENDING,
+    PART,
     SPENDING,
     Calendar,
     Plans,
@@ -108,7 +109,7 @@ def run_forward(
             grow_older(people, health)
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def place(plans: Plans, t: int, health: int, kind: int, people: Population) -> None:
     """Share each household between the two nodes that it mixes."""
     mass, at_nodes = people.mass[health, kind], people.at_nodes[health, kind]
@@ -125,7 +126,7 @@ def place(plans: Plans, t: int, health: int, kind: int, people: Population) -> N
         at_nodes[low + np.uint64(1)] += upper
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def add_up(
     economy: Economy,
     now: Any,
@@ -167,7 +168,7 @@ def add_up(
     totals.earnings += economy.wage[kind] * hours
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def spread(
     economy: Economy,
     disease: Disease,
@@ -203,7 +204,7 @@ def spread(
     totals.deaths += exits * fatality
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def cure(at_nodes: Array) -> None:
     """Eq. (4)."""
     for health in (SUSCEPTIBLE, INFECTED):
@@ -213,7 +214,7 @@ def cure(at_nodes: Array) -> None:
                 at_nodes[health, kind, node] = 0.0
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def grow_older(people: Population, health: int) -> None:
     """Take savers to the next period, through ageing, wage shocks and births."""
     at_nodes, savers, mass = people.at_nodes[health], people.savers, people.mass[health]

@@ -28,6 +28,9 @@ from sweep_models.hur.parameters import AGEING, FATALITY_BY_AGE
 
 # These kernels allocate nothing, so they can do without Numba's costly reference counting.
 FAST: dict[str, Any] = {"_nrt": False, "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+# For kernels that kernels call. Left as functions they would be optimised once more for each
+# caller, and with fastmath the copy that a cache holds would round unlike the one first compiled.
+PART: dict[str, Any] = {**FAST, "forceinline": True, "cache": False}
 
 # One period as households see it. Risks are the terms of eq. (2); `overload` scales fatality.
 PERIOD = np.dtype(
@@ -148,7 +151,7 @@ def step_back(
                 )
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def look_ahead(economy: Economy, later: Array, ahead: Array, scratch: Scratch) -> None:
     """Discount, and average over wage shocks and ageing, for the savings of each node."""
     points = economy.wealth.size
@@ -167,7 +170,7 @@ def look_ahead(economy: Economy, later: Array, ahead: Array, scratch: Scratch) -
             ahead[kind, node] = penniless
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def mix_wages(chain: Array, source: Array, target: Array) -> None:
     """Multiply each working age's rows of `source` by `chain`."""
     for kind in range(RETIRED):
@@ -223,7 +226,7 @@ def best_response(
     return spending, outside, free + claim * (short - free), claim, utility
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def terms_for(economy: Economy, now: Period, health: int, kind: int) -> Terms:
     efficiency = now.infected_efficiency if health == INFECTED else 1.0
     return Terms(
@@ -250,7 +253,7 @@ def infection_odds(terms: Terms, outside_spending: float, hours: float) -> float
     return min(terms.background_risk + exposure, 1.0)
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def weigh_infection(terms: Terms, tightness: Array, scratch: Scratch, kind: int) -> None:
     """The prospects of the susceptible, whose marginal value depends on the risk that they take."""
     ahead, nodes = scratch.ahead, scratch.nodes
@@ -267,7 +270,7 @@ def weigh_infection(terms: Terms, tightness: Array, scratch: Scratch, kind: int)
         nodes[MARGINAL, node] = marginal + odds * (ill[node] - well[node]) * tightness[node]
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def weigh_recovery(now: Period, tightness: Array, scratch: Scratch, health: int, kind: int) -> None:
     """The prospects of the infected or the recovered, eq. (3). Death is worth nothing."""
     stay = 1 - now.infection_exit if health == INFECTED else 0.0
@@ -283,7 +286,7 @@ def weigh_recovery(now: Period, tightness: Array, scratch: Scratch, health: int,
         nodes[HARM, node] = 0.0
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def choose(economy: Economy, terms: Terms, choices: Array, nodes: Array) -> None:
     """Fill in each node's choices, and the wealth and value of the household that makes them."""
     savings, gross_return = economy.savings, economy.gross_return
@@ -305,7 +308,7 @@ def choose(economy: Economy, terms: Terms, choices: Array, nodes: Array) -> None
         nodes[ROOT, node] = 1 / np.sqrt(nodes[MARGINAL, node])
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def interpolate(
     grid: Array,
     nodes: Array,

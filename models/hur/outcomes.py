@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sweep import Output
+from sweep import Output, kernel
 from sweep_models.hur.economy import KINDS, RETIRED, WAGE_STATES, Array
 from sweep_models.hur.epidemic import Totals
 from sweep_models.hur.equilibrium import Equilibrium
@@ -59,10 +59,10 @@ def outcomes(
 ) -> dict[str, float | Array]:
     """Welfare and support count the households that are susceptible at the start."""
     equivalent = consumption_equivalent(steady, solved.gain)
-    by_period = paths(steady, solved.history[:REPORTED_PERIODS])
+    reported = solved.history[:REPORTED_PERIODS]
     results: dict[str, float | Array] = {
         "welfare": float(np.sum(steady.mass * equivalent)),
-        "output": float(by_period["output_path"].mean()),
+        "output": float(output_path(steady, reported).mean()),
         "deaths": 100 * float(solved.history["deaths"].sum()),
         "support": 100
         * (1 - share_below_zero(steady.mass, solved.gain - unmitigated.gain + INDIFFERENCE)),
@@ -71,7 +71,9 @@ def outcomes(
     if "group_welfare" in wanted:
         members = group_members(steady)
         results["group_welfare"] = (members * equivalent).sum((1, 2)) / members.sum((1, 2))
-    return results | {name: path for name, path in by_period.items() if name in wanted}
+    if not wanted.isdisjoint(PATHS):
+        results |= {name: path for name, path in paths(steady, reported).items() if name in wanted}
+    return results
 
 
 def consumption_equivalent(steady: SteadyState, gain: Array) -> Array:
@@ -82,16 +84,28 @@ def consumption_equivalent(steady: SteadyState, gain: Array) -> Array:
     return -100 * gain / scaled_value
 
 
+@kernel
 def share_below_zero(mass: Array, level: Array) -> float:
     """Half of a point's mass lies towards each neighbour, so that the share does not jump."""
-    padded = np.concatenate([level[:, :1], level, level[:, -1:]], axis=1)
-    below, size = np.maximum(-padded, 0), np.abs(padded) + 1e-300
-    between = (below[:, 1:] + below[:, :-1]) / (size[:, 1:] + size[:, :-1])
-    return float(np.sum(mass * (between[:, 1:] + between[:, :-1])) / (2 * mass.sum()))
+    below = total = 0.0
+    kinds, points = mass.shape
+    for kind in range(kinds):
+        for i in range(points):
+            total += mass[kind, i]
+            here = level[kind, i]
+            for there in (level[kind, max(i - 1, 0)], level[kind, min(i + 1, points - 1)]):
+                if here < 0 or there < 0:
+                    share = -(min(here, 0.0) + min(there, 0.0)) / (abs(here) + abs(there))
+                    below += mass[kind, i] * share / 2
+    return below / total
+
+
+def output_path(steady: SteadyState, history: Totals) -> Array:
+    capital, labour = history["capital"] / steady.capital, history["earnings"] / steady.earnings
+    return np.asarray(100 * capital**CAPITAL_SHARE * labour ** (1 - CAPITAL_SHARE))
 
 
 def paths(steady: SteadyState, history: Totals) -> dict[str, Array]:
-    capital, labour = history["capital"] / steady.capital, history["earnings"] / steady.earnings
     exits = np.maximum(INFECTION_EXIT * history["infected"], 1e-300)
     return {
         "reproduction_path": history["infections"] / exits,
@@ -99,7 +113,7 @@ def paths(steady: SteadyState, history: Totals) -> dict[str, Array]:
         "deaths_path": 100 * np.cumsum(history["deaths"]),
         "consumption_path": 100 * history["spending"] / steady.consumption,
         "outside_hours_path": 100 * history["outside_hours"] / steady.hours,
-        "output_path": 100 * capital**CAPITAL_SHARE * labour ** (1 - CAPITAL_SHARE),
+        "output_path": output_path(steady, history),
     }
 
 

@@ -105,7 +105,8 @@ class Parameters(NamedTuple):
 
     @property
     def vaccine_period(self) -> int:
-        return period_after(self.vaccine_months)
+        """The paper counts periods from 1."""
+        return 1 + periods_in(self.vaccine_months)
 
     @property
     def has_policy(self) -> bool:
@@ -119,6 +120,5 @@ class Parameters(NamedTuple):
         )
 
 
-def period_after(months: float) -> int:
-    """The paper counts periods from 1."""
-    return 1 + round(PERIODS_A_YEAR * months / 12)
+def periods_in(months: float) -> int:
+    return round(PERIODS_A_YEAR * months / 12)

@@ -39,7 +39,7 @@ from sweep_models.hur.parameters import (
     INFECTION_EXIT,
     LOCKDOWN_HOURS,
     Parameters,
-    period_after,
+    periods_in,
 )
 from sweep_models.hur.steady_state import SteadyState
 
@@ -104,18 +104,21 @@ def calibrate_disease(steady: SteadyState, parameters: Parameters) -> Disease:
 def policy_strength(parameters: Parameters) -> Array:
     """Eqs. (23) and (24), by period: 1 for the policy's duration, and 0 with the vaccine."""
     vaccine = parameters.vaccine_period
-    fading = max(vaccine - period_after(parameters.duration), 1)
+    fading = max(vaccine - periods_in(parameters.duration), 1)
     return np.minimum((vaccine - np.arange(1.0, vaccine + 1)) / fading, 1) ** 2
 
 
+@sweep.kernel
 def importance(guess: Array, residual: Array) -> Array:
     """Weights that turn a residual into gaps in levels, which are what households feel."""
     periods = guess.size // 3
-    log_infected = guess[:periods] + np.maximum(residual[:periods], 0)
-    relative_size = np.exp(log_infected) / TYPICAL_PEAK
+    weights = np.empty(guess.size)
+    for t in range(periods):
+        relative_size = np.exp(guess[t] + max(residual[t], 0.0)) / TYPICAL_PEAK
+        weights[t] = weights[periods + t] = weights[2 * periods + t] = relative_size
     tax = max(abs(guess[-1]), guess[-1] + residual[-1], 1e-7)
-    of_tax = TAX_IMPORTANCE * max(1.0, SMALL_TAX / tax)
-    return np.concatenate([relative_size, relative_size, relative_size, [of_tax]])
+    weights[-1] = TAX_IMPORTANCE * max(1.0, SMALL_TAX / tax)
+    return weights
 
 
 class Transition:
@@ -203,24 +206,27 @@ def expect(
 ) -> None:
     """Enter `guess` in the calendar, and mark the plans that this makes stale.
 
-    The recovered care only about the tax, and the infected also about hospitals from now on.
+    The recovered care only about the tax, the infected also about hospitals from now on, and the
+    susceptible also about their risks from now on.
     """
     periods = calendar.size - 1
     tax = np.expm1(max(guess[-1], 0.0)) if calendar[0].subsidy > 0 else 0.0
-    new_tax = new_prospects = tax != calendar[0].consumption_tax
+    new_tax = new_prospects = new_risks = tax != calendar[0].consumption_tax
     for t in range(periods - 1, -1, -1):
         now = calendar[t]
         infected = max(np.exp(min(guess[t], 1.0)) - FEW_INFECTED, 0.0)
         spending = max(guess[periods + t], 0.0) * units.consumption
         hours = max(guess[2 * periods + t], 0.0) * units.hours
+        risks = (now.consumption_risk, now.work_risk, now.background_risk)
         now.consumption_risk = disease.by_consumption * spending * infected
         now.work_risk = disease.by_work * hours * infected
         now.background_risk = disease.by_other * infected
+        new_risks |= risks != (now.consumption_risk, now.work_risk, now.background_risk)
         now.consumption_tax = tax * schedule[STRENGTH, t]
         now.labour_tax = now.consumption_tax if units.labour_tax else 0.0
         before, now.overload = now.overload, overload(infected, disease.capacity)
         new_prospects |= now.overload != before
-        stale[t, SUSCEPTIBLE] = True
+        stale[t, SUSCEPTIBLE] |= new_risks or new_prospects
         stale[t, INFECTED] |= new_prospects
         stale[t, RECOVERED] |= new_tax
 

@@ -12,13 +12,13 @@ import numpy as np
 
 import sweep
 from sweep_models.hur.economy import Array
-from sweep_models.hur.household import FAST
-from sweep_models.hur.parameters import Parameters, period_after
+from sweep_models.hur.household import PART
+from sweep_models.hur.parameters import Parameters, periods_in
 
 # Changes that move the equilibrium about equally. They affect speed, not the solution.
 ONE_STEP = {
     "subsidy": 75.0,
-    "duration": 3.0,  # in periods
+    "duration": 1.5,  # in periods
     "threshold": 5.0,
     "lockdown": 0.5,
     "labour_tax": 0.5,
@@ -34,9 +34,10 @@ ONE_STEP = {
 }
 SMOOTH_OVER_STEPS = 40.0
 REMEMBERED = 200
-CONSULTED = 22
+CONSULTED_FOR_GUESS = 22
+CONSULTED_FOR_LESSONS = 30
 # How far a step's lesson is doubted, for each squared step from where it was learnt.
-DOUBT = 2e-2
+DOUBT = 8e-3
 OWN_DOUBT = 1e-4
 
 STEP, FALL = range(2)
@@ -69,15 +70,16 @@ class Neighbourhood:
         """A guess and some lessons. There must be at least one neighbour."""
         offsets = self.positions - _position(parameters)
         distances = np.einsum("ni,ni->n", offsets, offsets)
-        nearest = np.argsort(distances, kind="stable")[:CONSULTED]
+        nearest = np.argsort(distances, kind="stable")[:CONSULTED_FOR_LESSONS]
         solutions, pairs = zip(*(self.solved[i] for i in nearest.tolist()), strict=True)
-        guess = np.einsum("n,ni->i", kriging_weights(offsets[nearest]), solutions)
+        weights = kriging_weights(offsets[nearest[:CONSULTED_FOR_GUESS]])
+        guess = np.einsum("n,ni->i", weights, solutions[:CONSULTED_FOR_GUESS])
         doubts = np.repeat(OWN_DOUBT + DOUBT * distances[nearest], [len(own) for own in pairs])
         return guess, Lessons(np.concatenate(pairs), doubts)
 
 
 def _position(parameters: Parameters) -> Array:
-    in_periods = parameters._replace(duration=period_after(parameters.duration))
+    in_periods = parameters._replace(duration=periods_in(parameters.duration))
     return np.array([getattr(in_periods, name) / step for name, step in ONE_STEP.items()])
 
 
@@ -131,7 +133,7 @@ def informed_step(pairs: Array, doubts: Array, residual: Array, importance: Arra
 
 
 # LAPACK may start threads even for these small systems, and round differently with their number.
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def factorise(lower: Array) -> None:
     """Cholesky's method, in place, on the lower triangle."""
     for a in range(len(lower)):
@@ -140,7 +142,7 @@ def factorise(lower: Array) -> None:
             lower[a, b] = np.sqrt(rest) if a == b else rest / lower[b, b]
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def substitute(lower: Array, vector: Array) -> None:
     """Solve a factorised system in place."""
     for a in range(vector.size):
@@ -151,7 +153,7 @@ def substitute(lower: Array, vector: Array) -> None:
             vector[i] -= lower[a, i] * vector[a]
 
 
-@sweep.kernel(**FAST)
+@sweep.kernel(**PART)
 def _dot(left: Array, right: Array, size: int) -> float:
     total = 0.0
     for i in range(size):

@@ -71,7 +71,7 @@ def test_the_lowest_of_several_taxes_is_chosen(steady):
 
 
 def test_a_fold_that_just_fails_to_balance_the_budget_is_passed(steady):
-    transition = Transition(steady, Parameters(1575, 10, 5, labour_tax=True))
+    transition = Transition(steady, Parameters(1575, 10.5, 5, labour_tax=True))
     found = equilibrium.solve(transition)
     assert found.tax > 1 - steady.economy.payroll_tax
     assert abs(transition.residual(found.solution)[-1]) < 2e-4

@@ -68,7 +68,7 @@ def search(value, wealth, now, outside_share):
 @pytest.mark.parametrize(
     "policy",
     [
-        {"subsidy": 600.0, "threshold": 10.0, "lockdown": True},
+        {"subsidy": 600.0, "duration": 4.5, "threshold": 10.0, "lockdown": True},
         {"subsidy": 900.0, "duration": 18.0, "home_consumption": 0.5, "labour_tax": True},
     ],
     ids=["us_policy", "extensions"],
@@ -90,6 +90,7 @@ def test_choices_match_a_brute_force_search(solved, policy):
             claim = ours[2][i]
             if min(claim, 1 - claim) < 1e-9:
                 options.add(round(claim))
+                assert abs(gaps[-1]) < 1e-3
                 assert ours[0][i] == pytest.approx(spending, rel=0.02)
                 assert ours[1][i] == pytest.approx(hours, abs=0.003)
     assert options == {0, 1}

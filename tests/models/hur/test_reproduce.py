@@ -13,9 +13,8 @@ from sweep_models.hur.reproduce import reproduce
 FEW = {"lockdown": [False], "threshold": [0], "subsidy": [450, 900], "duration": [14, 16, 18]}
 # The rows that docs/models/hur.md reports as missed, and by how much.
 KNOWN_MISSES = {
-    ("early_vaccine", "constrained optimum", "output"): -1.3,
-    ("labour_income_tax", "constrained optimum", "output"): -3.9,
-    ("labour_income_tax", "US policy", "output"): -2.9,
+    ("labour_income_tax", "constrained optimum", "output"): -3.7,
+    ("labour_income_tax", "US policy", "output"): -2.4,
 }
 
 

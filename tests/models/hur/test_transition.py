@@ -103,8 +103,8 @@ def test_plans_that_are_kept_equal_plans_made_afresh(steady, solved):
 def test_policy_follows_the_dates_of_section_4():
     strength = policy_strength(Parameters(duration=4))
     july_31, january_15 = 9, 21
-    assert strength[july_31] == 1 > strength[july_31 + 1]
-    assert 600 * strength[january_15] == pytest.approx(300, abs=15)
+    assert strength[july_31 - 1] == 1 > strength[july_31]
+    assert strength[january_15 - 1] > 300 / 600 >= strength[january_15]
     outlasting = policy_strength(Parameters(duration=18, vaccine_months=12))
     assert outlasting.tolist() == [1] * 26 + [0]
 
