@@ -77,7 +77,7 @@ class Submission:
         try:
             if self.as_array:
                 first = self._submit_array(blocks)
-                self._queue_controllers(SPARE_CONTROLLERS, after=first)
+                self._queue_controllers(1 + SPARE_CONTROLLERS, after=first)
             else:
                 first, *_ = self._queue_controllers(1 + SPARE_CONTROLLERS)
             for job in self.folder.jobs():
@@ -142,7 +142,7 @@ class Submission:
             self._count_start(progress)
             array = self._submit_array(progress.unfinished())
         earlier = [job for job in self.folder.jobs("controller") if job.state == "PENDING"]
-        self._queue_controllers(SPARE_CONTROLLERS, after=array)
+        self._queue_controllers(1 + SPARE_CONTROLLERS, after=array)
         commands.cancel(earlier)
 
     def _array_in_queue(self) -> str | None:

@@ -139,7 +139,7 @@ def test_workers_that_cannot_reach_the_scheduler_say_so(declared, slurm):
 
 
 def test_waiting_in_the_queue_is_no_error(declared, slurm):
-    slurm.profile(max_jobs=1, connect_timeout=1, extra_directives=["--hold"])
+    slurm.profile(max_jobs=1, extra_directives=["--hold"])
     run = declared.start(
         *RUN, env=os.environ | {"SLURM_MEM_PER_CPU": "999999", "SBATCH_PARTITION": "local"}
     )

@@ -10,7 +10,7 @@ MODES = pytest.mark.parametrize("flags", [[], ["--array"]], ids=["controller", "
 
 @pytest.mark.parametrize("command", ["run", "submit", "submit --array"])
 def test_holtemoeller_gives_the_local_cube_while_jobs_are_cancelled(declared, slurm, command):
-    slurm.profile(max_jobs=3)  # cancelling every job of a sweep does end it
+    slurm.profile(max_jobs=3)
     declared.sweep("init", "holtemoeller", "-o", "plans.toml")
     declared.edit(
         "plans.toml", 'model = "holtemoeller"', 'model = "holtemoeller"\nblock_points = 550'
