@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -83,7 +82,7 @@ class Plan:
             points = max(points, 1 if self.model.cost else self.sample.least_points)
         points = min(points, MOST_BLOCK_POINTS, MOST_BLOCK_BYTES // bytes_per_point(schema))
         blocks = cut(self.grid, points, self.model.setup_names)
-        if math.prod(blocks.counts) > MOST_BLOCKS:
+        if len(blocks) > MOST_BLOCKS:
             raise InputError(
                 f"the cube would have more than the limit of {MOST_BLOCKS:,} blocks. Store fewer "
                 "outputs, sweep fewer points or raise block_points."

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sweep.cli.opening import open_cube
-from sweep.cli.tables import csv_option, print_table, say
+from sweep.cli.tables import csv_option, print_table
+from sweep.errors import InputError
+from sweep.messages import say
 
 if TYPE_CHECKING:
     from sweep.cli.analyse_tables import Question
@@ -63,17 +65,11 @@ def _ask(cube: str, **options: Any) -> Question:
     from sweep.cli.analyse_tables import Question
 
     if not (options["minimize"] or options["maximize"]):
-        raise _bad_input("Name an objective with --min or --max.")
+        raise InputError("Name an objective with --min or --max.")
     # The accessor's warning is about derived Datasets. A command reports unfinished points itself.
     click.get_current_context().with_resource(warnings.catch_warnings())
     warnings.filterwarnings("ignore", message="No point has status 1")
     return Question(open_cube(cube, options.get("where")), **options)
-
-
-def _bad_input(message: str) -> Exception:
-    from sweep.errors import InputError
-
-    return InputError(message)
 
 
 @click.command()
@@ -93,7 +89,7 @@ def frontier(
     value of the first --min, or of the first --max if there is no --min.
     """
     if over and (tradeoffs or plot is not None):
-        raise _bad_input("--over cannot be combined with --tradeoffs or --plot.")
+        raise InputError("--over cannot be combined with --tradeoffs or --plot.")
     question = _ask(**options)
     if over:
         result = question.cube.sweep.frontier_probability(**question.arguments, over=over)
@@ -161,7 +157,7 @@ def robust(
     has a result and satisfies --where in every scenario or draw.
     """
     if tail is not None and rule != "cvar":
-        raise _bad_input("--tail applies only to --rule cvar.")
+        raise InputError("--tail applies only to --rule cvar.")
     question = _ask(**options)
     share = {} if tail is None else {"tail": tail}
     result = question.cube.sweep.robust(**question.arguments, over=over, rule=rule, **share)

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweep.cli.analyse_ties import Columns, Ties
-from sweep.cli.tables import print_table, say
+from sweep.cli.tables import print_table
+from sweep.messages import say
 from sweep_analysis.conditions import as_clauses, narrow
 from sweep_analysis.names import (
     POINT,

@@ -3,7 +3,7 @@
 import click
 
 from sweep.cli.opening import open_cube
-from sweep.cli.tables import say
+from sweep.messages import counted, say
 
 
 @click.command()
@@ -33,7 +33,7 @@ def export(cube: str, file: str, where: str | None) -> None:
     from sweep_analysis.export import export as export_points
 
     count = export_points(open_cube(cube, where), file, where=where)
-    say(f"Wrote {count:,} point{'s' * (count != 1)} to {file}.")
+    say(f"Wrote {counted(count, 'point')} to {file}.")
 
 
 commands = [report, export]

@@ -9,10 +9,8 @@ from typing import Any
 
 import click
 
-from sweep.messages import printable, say
+from sweep.messages import printable
 from sweep_analysis.spreadsheet import as_text
-
-__all__ = ["csv_option", "format_cell", "print_table", "printable", "say"]
 
 csv_option = click.option(
     "--csv", "as_csv", is_flag=True, help="Print CSV at full precision instead of a table."

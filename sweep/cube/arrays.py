@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import json
+import math
 import os
 from functools import cached_property
 from pathlib import Path
@@ -71,15 +72,15 @@ class Cube(CubeFolder):
 
     def read_block(self, block: int) -> Results:
         """What is known of a block; nothing, if any part of it is missing or damaged."""
-        region, size = self.blocks.region(block), int(np.prod(self.blocks.shape(block)))
-        status = self.read_status(block)
-        if status is None or any(self.decode(name, block) is None for name in self.outputs):
-            return Results.pending(size, self.schema)
-        values = {}
-        for name, variable in self.schema.items():
-            values[name] = np.array(self.array(name)[region]).reshape(size, *variable.shape)
-            values[name][status != OK] = np.nan
-        return Results(status.copy(), values, read_failures(self, block, status))
+        chunks = {}
+        for name in ["status", *self.outputs]:
+            if (chunk := self.read_chunk(name, block)) is None:
+                return Results.pending(math.prod(self.blocks.shape(block)), self.schema)
+            chunks[name] = chunk
+        status = chunks.pop("status")
+        for values in chunks.values():
+            values[status != OK] = np.nan
+        return Results(status, chunks, read_failures(self, block, status))
 
     def write_block(self, block: int, results: Results) -> None:
         """The status goes last, so a block never looks finished before it is."""
@@ -92,7 +93,7 @@ class Cube(CubeFolder):
             self.failures_file(block).unlink(missing_ok=True)
 
     def reopen_failed(self, block: int) -> None:
-        status = self.read_status(block)
+        status = self.read_chunk("status", block)
         if status is not None:
             self._write_chunk("status", block, np.where(status == FAILED, PENDING, status))
 

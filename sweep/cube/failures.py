@@ -25,10 +25,15 @@ def kind_of(failure: Failure) -> tuple[str, str]:
     return failure.origin, _NUMBER.sub("#", failure.error)
 
 
-def write_failures(cube: CubeFolder, block: int, failures: Mapping[int, Failure]) -> None:
+def _offsets_by_failure(failures: Mapping[int, Failure]) -> dict[Failure, list[int]]:
     offsets: dict[Failure, list[int]] = {}
     for offset in sorted(failures):
         offsets.setdefault(failures[offset], []).append(offset)
+    return offsets
+
+
+def write_failures(cube: CubeFolder, block: int, failures: Mapping[int, Failure]) -> None:
+    offsets = _offsets_by_failure(failures)
     records = [dataclasses.asdict(failure) | {"offsets": at} for failure, at in offsets.items()]
     write_durably(cube.failures_file(block), json.dumps(records).encode())
 
@@ -54,10 +59,7 @@ def summarise_failures(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     cube = Cube(path)
     kinds: dict[tuple[str, str], dict[str, Any]] = {}
     for block, status in cube.statuses():
-        offsets: dict[Failure, list[int]] = {}
-        for offset, failure in read_failures(cube, block, status).items():
-            offsets.setdefault(failure, []).append(offset)
-        for failure, at in offsets.items():
+        for failure, at in _offsets_by_failure(read_failures(cube, block, status)).items():
             kind = kinds.setdefault(kind_of(failure), {"error": failure.error, "count": 0})
             kind["count"] += len(at)
             if "parameters" not in kind:

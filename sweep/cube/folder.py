@@ -125,29 +125,25 @@ class CubeFolder:
         finished = self.written("status")  # listed first: a live run writes it last
         return {block for name in self.outputs for block in finished - self.written(name)}
 
-    def decode(self, name: str, block: int) -> bytes | None:
-        """A chunk's bytes, or None if it is missing or fails its checksum."""
+    def read_chunk(self, name: str, block: int) -> Array | None:
+        """A block's values with its points along the first axis; None if missing or damaged."""
         from numcodecs.zstd import decompress
 
         array = self.arrays[name]
-        items = math.prod(array["chunk_grid"]["configuration"]["chunk_shape"])
-        content = bytearray(items * np.dtype(array["data_type"]).itemsize)
+        chunk = np.zeros(array["chunk_grid"]["configuration"]["chunk_shape"], array["data_type"])
         try:
             stored = self.chunk_file(name, block).read_bytes()
-            return bytes(decompress(stored, content)) if stored else None
+            if not stored:
+                return None
+            decompress(stored, chunk)
         except (FileNotFoundError, RuntimeError, ValueError):
             return None
-
-    def read_status(self, block: int) -> Array | None:
-        content = self.decode("status", block)
-        if content is None:
-            return None
-        chunk = np.frombuffer(content, np.uint8).reshape(self.blocks.block_shape)
-        return chunk[tuple(map(slice, self.blocks.shape(block)))].ravel()
+        shape = self.blocks.shape(block)
+        return chunk[tuple(map(slice, shape))].reshape(-1, *chunk.shape[len(shape) :])
 
     def statuses(self) -> Iterator[tuple[int, Array]]:
         for block in sorted(self.written("status") - self.incomplete()):
-            if (status := self.read_status(block)) is not None:
+            if (status := self.read_chunk("status", block)) is not None:
                 yield block, status
 
     def tally(self) -> Array:
@@ -163,7 +159,7 @@ class CubeFolder:
         return [
             block
             for block in sorted(self.written("status"))
-            if any(self.decode(name, block) is None for name in ["status", *self.outputs])
+            if any(self.read_chunk(name, block) is None for name in ["status", *self.outputs])
         ]
 
     def forget(self, block: int) -> None:

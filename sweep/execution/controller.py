@@ -33,7 +33,7 @@ async def drive(
     known_to_work: bool = False,
 ) -> None:
     """Solve the unfinished blocks. `watch` runs alongside and stops the run by raising."""
-    name = f"sweep-{ticket.token}"
+    name = ticket.run_name
     cube = CubeFolder(ticket.cube)
     client.subscribe_topic(name, lambda event: progress.failure(event[1]))
     trial = [] if known_to_work or progress.has_results else _trial_blocks(progress)

@@ -29,6 +29,11 @@ class Ticket:
         wanted = fields["wanted"] and tuple(fields["wanted"])
         return cls(**{**fields, "model": ModelReference(**fields["model"]), "wanted": wanted})
 
+    @property
+    def run_name(self) -> str:
+        """Names the run's worker plugin and its topic of events."""
+        return f"sweep-{self.token}"
+
     def check_current(self, cube: CubeFolder) -> None:
         if not cube.is_writer(self.token):
             raise CancelledError(

@@ -37,7 +37,7 @@ class BlockSolver(WorkerPlugin):
 
     def __init__(self, ticket: Ticket) -> None:
         self.ticket = ticket
-        self.name = f"sweep-{ticket.token}"
+        self.name = ticket.run_name
 
     def setup(self, worker: Worker) -> None:
         self.pool = SolverPool(self.ticket.model, in_threads=False)
